@@ -1,0 +1,38 @@
+import type { Context } from './context.js';
+import { BOOLEAN, checkOptions, FUNCTION } from './options.js';
+
+/** Told of an exception in a run. It cannot change what the run does. */
+export type ErrorHandler = (error: unknown, ctx: Context) => unknown;
+
+/** The defaults of every operation. A class overrides the first three with a static of the same name. */
+export interface Settings {
+  /** `true` (default): an exception reaches the caller. `false`: it becomes the status `'error'`. */
+  strict: boolean;
+  /** A truthy value from a data step becomes `ok(value, 'truthy')`. Default `false`. */
+  wrapTruthy: boolean;
+  /** A falsy value from a data step becomes `err(value, 'falsy')`. Default `false`. */
+  wrapFalsy: boolean;
+  /** Each is told of each exception once, strict or not. Default `[]`. */
+  errorHandlers: readonly ErrorHandler[];
+}
+
+export const settings: Settings = { strict: true, wrapTruthy: false, wrapFalsy: false, errorHandlers: [] };
+
+/** Changes the given defaults for the whole process, and keeps the others. */
+export function configure(changes: Partial<Settings>): void {
+  checkOptions(
+    changes,
+    {
+      strict: BOOLEAN,
+      wrapTruthy: BOOLEAN,
+      wrapFalsy: BOOLEAN,
+      errorHandlers: ['a list of functions', (value) => Array.isArray(value) && value.every(FUNCTION[1])],
+    },
+    'INVALID_CALL',
+    { operation: 'configure()' },
+  );
+  settings.strict = changes.strict ?? settings.strict;
+  settings.wrapTruthy = changes.wrapTruthy ?? settings.wrapTruthy;
+  settings.wrapFalsy = changes.wrapFalsy ?? settings.wrapFalsy;
+  settings.errorHandlers = [...(changes.errorHandlers ?? settings.errorHandlers)];
+}

@@ -1,0 +1,98 @@
+import { fault, type Site } from '../errors.js';
+import { BOOLEAN, checkOptions, METHOD, type Rule, STRING, WRAPPERS } from '../options.js';
+import type { StandardSchema } from '../types/schema.js';
+import { type Callable, describe, isObject } from '../values.js';
+import { isOperation, nameOf, REGISTRARS } from './members.js';
+
+/** A function, an operation, or the name of a member that holds either. */
+export type Target = string | object;
+export type Method = string | Callable;
+
+export interface DeclaredOptions {
+  readonly name?: string;
+  readonly if?: Method;
+  readonly fastForward?: boolean;
+  readonly rollback?: Method;
+  readonly around?: Method | readonly Method[];
+  readonly before?: string;
+  readonly after?: string;
+  readonly replace?: string;
+  readonly input?: Method;
+  readonly output?: Method;
+}
+
+/** One step or group, as a registrar received it. */
+export interface Declaration {
+  readonly kind: 'step' | 'failure' | 'flow' | 'group';
+  /** For a group, its wrapper. */
+  readonly target: Target;
+  /** Empty for an anonymous function, which is named by its position later. */
+  readonly name: string;
+  readonly options: DeclaredOptions;
+  /** The group whose callback declared it. */
+  readonly group: Declaration | undefined;
+}
+
+/** One call of a registrar. A class is its parent's edits followed by its own. */
+export type Edit =
+  | Declaration
+  | { readonly kind: 'remove'; readonly name: string }
+  | { readonly kind: 'accepts'; readonly schema: StandardSchema };
+
+const GROUP_OPTIONS: Record<string, Rule> = {
+  name: STRING,
+  if: METHOD,
+  fastForward: BOOLEAN,
+  rollback: METHOD,
+  around: WRAPPERS,
+  before: STRING,
+  after: STRING,
+  replace: STRING,
+};
+const STEP_OPTIONS: Record<string, Rule> = { ...GROUP_OPTIONS, input: METHOD, output: METHOD };
+
+/** Checks all that can be known at registration. Members are checked later, as they may not exist yet. */
+export function declare(
+  operation: string,
+  kind: Declaration['kind'],
+  target: unknown,
+  given: unknown = {},
+  group?: Declaration,
+): Declaration {
+  const isGroup = kind === 'group';
+  if (!METHOD[1](target) && (isGroup || !isOperation(target))) {
+    const expected = isGroup ? 'a wrapper function' : 'a function, an operation';
+    const hint = target === undefined ? ' Look for a circular import.' : '';
+    const message = `${isGroup ? 'around' : kind}() takes ${expected} or a method name, not ${describe(target)}.${hint}`;
+    throw fault('INVALID_STEP', { operation }, message);
+  }
+  const ownName = typeof target === 'string' ? target : nameOf(target as object);
+  const site: Site = { operation, name: ownName || undefined };
+  checkOptions(given, isGroup ? GROUP_OPTIONS : STEP_OPTIONS, 'INVALID_STEP', site);
+
+  const options: DeclaredOptions = { ...(given as DeclaredOptions) };
+  const { before, after, replace, rollback, around, input, output } = options;
+  if ([before, after, replace].filter(STRING[1]).length > 1) {
+    throw fault('INVALID_STEP', site, 'give only one of "before", "after" and "replace".');
+  }
+  const reserved = REGISTRARS.find((name) =>
+    [target, options.if, rollback, around, input, output].flat().includes(name),
+  );
+  if (reserved)
+    throw fault('INVALID_STEP', site, `"${reserved}" belongs to the library. Give the method another name.`);
+
+  return { kind, target: target as Target, name: options.name ?? ownName, options, group };
+}
+
+export function declareSchema(operation: string, schema: unknown): Edit {
+  const standard = (schema as Partial<StandardSchema> | undefined)?.['~standard'];
+  if (!isObject(standard) || typeof standard.validate !== 'function') {
+    const message = `accepts() takes a Standard Schema (Zod, Valibot, ArkType), not ${describe(schema)}.`;
+    throw fault('INVALID_STEP', { operation }, message);
+  }
+  return { kind: 'accepts', schema: schema as StandardSchema };
+}
+
+export function anchorOf({ options }: Declaration): string | undefined {
+  return options.before ?? options.after ?? options.replace;
+}

@@ -1,0 +1,88 @@
+import type { Bag } from '../values.js';
+
+/** Marks operation classes and their instances. */
+export const OPERATION = Symbol('operation');
+
+export const REGISTRARS = ['step', 'failure', 'flow', 'around', 'accepts', 'removeStep', 'call', 'callAsync'];
+
+/** An operation class, as the engine sees it. */
+export interface Owner {
+  new (): object;
+  readonly name: string;
+  readonly length: number;
+  readonly prototype: object;
+  readonly strict?: boolean;
+  readonly wrapTruthy?: boolean;
+  readonly wrapFalsy?: boolean;
+}
+
+export function isOperation(value: unknown): boolean {
+  return (value as { [OPERATION]?: true } | undefined)?.[OPERATION] === true;
+}
+
+export function ownerOf(operation: object): Owner {
+  return (typeof operation === 'function' ? operation : operation.constructor) as Owner;
+}
+
+/** The name of a function, a class, or an instance's class. Empty if there is none. */
+export function nameOf(target: object): string {
+  const name: unknown = ownerOf(target).name;
+  return typeof name === 'string' ? name : '';
+}
+
+/** The object and its prototypes, without the built-in ones: `apply` and `toString` are nobody's step. */
+export function lineageOf(holder: object): object[] {
+  const lineage: object[] = [];
+  let link: object | null = holder;
+  for (; link && link !== Function.prototype && link !== Object.prototype; link = Reflect.getPrototypeOf(link)) {
+    lineage.push(link);
+  }
+  return lineage;
+}
+
+export function hasMember(holder: object, name: string): boolean {
+  return lineageOf(holder).some((link) => Object.hasOwn(link, name));
+}
+
+export function hasStep(holder: object, name: string): boolean {
+  if (!hasMember(holder, name)) return false;
+  const member = (holder as Bag)[name];
+  return typeof member === 'function' || isOperation(member);
+}
+
+/** Whether `new owner()` would leave a constructor without its arguments. */
+export function needsArguments(owner: Owner): boolean {
+  for (const link of lineageOf(owner) as Owner[]) {
+    if (link.length > 0) return true;
+    // A constructor that gives `super` its own arguments answers for all that are above it.
+    if (/\bsuper\((?!\.\.\.)/.test(Function.prototype.toString.call(link))) break;
+  }
+  return false;
+}
+
+/** The member whose name is closest to a misspelt one, if any is close. */
+export function nearestMember(name: string, holders: readonly object[]): string | undefined {
+  let nearest: string | undefined;
+  let limit = 2 + (name.length >> 2);
+  for (const candidate of holders.flatMap(lineageOf).flatMap((link) => Object.getOwnPropertyNames(link))) {
+    const distance = editDistance(name.toLowerCase(), candidate.toLowerCase());
+    const isBuiltIn = candidate in Function || REGISTRARS.includes(candidate);
+    if (distance <= limit && distance < name.length && candidate !== name && !isBuiltIn) {
+      [nearest, limit] = [candidate, distance - 1];
+    }
+  }
+  return nearest;
+}
+
+function editDistance(from: string, to: string): number {
+  const row = Array.from({ length: to.length + 1 }, (_, index) => index);
+  for (const letter of from) {
+    let diagonal = (row[0] as number)++;
+    for (let index = 1; index <= to.length; index++) {
+      const above = row[index] as number;
+      row[index] = Math.min(above + 1, (row[index - 1] as number) + 1, diagonal + Number(letter !== to[index - 1]));
+      diagonal = above;
+    }
+  }
+  return row[to.length] as number;
+}

@@ -1,0 +1,99 @@
+import { fault } from '../errors.js';
+import type { StandardSchema } from '../types/schema.js';
+import { anchorOf, type Declaration, type Edit } from './declaration.js';
+
+/** A link of a circular list. Each list has a head of its own, which holds no declaration. */
+class Link {
+  previous: Link = this;
+  next: Link = this;
+  /** For a group, the head of its members. */
+  members: Link | undefined;
+
+  constructor(
+    readonly declaration?: Declaration,
+    readonly parent?: Link,
+  ) {}
+
+  insertBefore(other: Link): void {
+    this.previous = other.previous;
+    this.next = other;
+    other.previous = other.previous.next = this;
+  }
+
+  *[Symbol.iterator](): Generator<Link> {
+    for (let link = this.next; link !== this; link = link.next) yield link;
+  }
+}
+
+/** A declaration in its final place, with its members if it is a group. */
+export interface Placed {
+  readonly declaration: Declaration;
+  readonly members: readonly Placed[];
+}
+
+/** The steps of one class in order. Linked and indexed by name, so that each edit takes constant time. */
+export class Outline {
+  readonly schemas: StandardSchema[] = [];
+  readonly #head = new Link();
+  readonly #byName = new Map<string, Set<Link>>();
+  readonly #groups = new Map<Declaration | undefined, Link>();
+
+  constructor(readonly operation: string) {}
+
+  /** Throws, and changes nothing, if the edit's anchor is wrong. */
+  apply(edit: Edit): void {
+    if (edit.kind === 'accepts') this.schemas.push(edit.schema);
+    else if (edit.kind === 'remove') this.#remove(this.#find(edit.name));
+    else this.#add(edit);
+  }
+
+  list(head = this.#head): Placed[] {
+    return Array.from(head, (link) => ({
+      declaration: link.declaration as Declaration,
+      members: link.members ? this.list(link.members) : [],
+    }));
+  }
+
+  #add(declaration: Declaration): void {
+    const { name, options } = declaration;
+    const group = this.#groups.get(declaration.group);
+    const anchorName = anchorOf(declaration);
+    const anchor = anchorName === undefined ? undefined : this.#find(anchorName, group);
+    const link = new Link(declaration, anchor ? anchor.parent : group);
+
+    link.insertBefore((options.after === undefined ? anchor : anchor?.next) ?? group?.members ?? this.#head);
+    if (anchor && options.replace !== undefined) this.#remove(anchor);
+    if (name) this.#byName.set(name, (this.#byName.get(name) ?? new Set<Link>()).add(link));
+    if (declaration.kind === 'group') {
+      link.members = new Link();
+      this.#groups.set(declaration, link);
+    }
+  }
+
+  #remove(link: Link): void {
+    for (const member of link.members ?? []) this.#remove(member);
+    link.previous.next = link.next;
+    link.next.previous = link.previous;
+    this.#byName.get((link.declaration as Declaration).name)?.delete(link);
+  }
+
+  /** Inside a group's callback only that group is searched, so that no step slips out of its wrapper. */
+  #find(name: string, group?: Link): Link {
+    const matches = [...(this.#byName.get(name) ?? [])].filter((link) => isInside(link, group));
+    if (matches.length === 1) return matches[0] as Link;
+    const known = JSON.stringify(
+      [...this.#byName]
+        .filter(([, links]) => links.size > 0)
+        .map(([key]) => key)
+        .slice(0, 20),
+    );
+    const message = matches.length
+      ? `${matches.length} steps are named "${name}". Tell them apart with the "name" option.`
+      : `no step${group ? ' in this group' : ''} is named "${name}". The names are: ${known}.`;
+    throw fault('INVALID_STEP', this, message);
+  }
+}
+
+function isInside({ parent }: Link, group: Link | undefined): boolean {
+  return parent === group || (parent !== undefined && isInside(parent, group));
+}

@@ -1,0 +1,72 @@
+import { checkedBindingOf, checkNode } from '../definition/check.js';
+import type { Method } from '../definition/declaration.js';
+import { isOperation } from '../definition/members.js';
+import { type Body, wrap } from '../definition/plan.js';
+import { fault } from '../errors.js';
+import { checkOptions, type Rule, WRAPPERS } from '../options.js';
+import { isObject, type Maybe } from '../values.js';
+import { Frame, type Run } from './frame.js';
+import { runOperation } from './operation.js';
+import { contextBusy, guardStart } from './overlap.js';
+import { RunContext } from './run-context.js';
+import { everywhere, watched } from './seam.js';
+import { drive, type Task } from './task.js';
+
+interface Options {
+  readonly signal?: AbortSignal;
+  readonly around?: Method | readonly Method[];
+}
+
+const OPTIONS: Record<string, Rule> = {
+  signal: ['an AbortSignal', (value) => isObject(value) && 'aborted' in value],
+  around: WRAPPERS,
+};
+
+/** Starts a run. Under `sync` it gives the context; otherwise the context or a promise of it. */
+export function start(operation: unknown, sync: boolean, input: unknown, options?: Options): Maybe<RunContext> {
+  if (!isOperation(operation)) {
+    const message = 'it was detached from its operation. Write (params) => Op.call(params).';
+    throw fault('INVALID_CALL', { operation: sync ? 'call()' : 'callAsync()' }, message);
+  }
+  const binding = checkedBindingOf(operation as object, sync);
+  const { plan } = binding;
+  let body: Body = plan;
+  if (options !== undefined) {
+    checkOptions(options, OPTIONS, 'INVALID_CALL', plan);
+    const group = wrap(binding.owner, options.around, plan, {
+      operation: plan.operation,
+      name: 'around',
+      track: 'both',
+    });
+    if (group) {
+      checkNode(binding, group, sync);
+      body = { nodes: [group] };
+    }
+  }
+
+  const ctx = input instanceof RunContext ? input : new RunContext(input, plan);
+  const parent = ctx.frame;
+  if (parent?.run.justStarted) throw contextBusy(plan);
+  const run: Run = {
+    sync,
+    signal: either(options?.signal, parent?.run.signal),
+    seams: parent ? parent.run.seams : everywhere.seams,
+    parent: parent?.run,
+  };
+  const task = runCall(new Frame(binding, ctx, run, (parent?.depth ?? 0) + 1), parent, body);
+  return ctx === input && !sync ? guardStart(run, () => drive(task)) : drive(task);
+}
+
+function* runCall(frame: Frame, parent: Frame | undefined, body: Body): Task<RunContext> {
+  if (parent) parent.nested = frame.run;
+  try {
+    yield* watched('operation', frame, frame.binding.plan, runOperation(frame, parent, body));
+    return frame.ctx;
+  } finally {
+    if (parent?.nested === frame.run) parent.nested = undefined;
+  }
+}
+
+function either(own: AbortSignal | undefined, inherited: AbortSignal | undefined): AbortSignal | undefined {
+  return own && inherited && own !== inherited ? AbortSignal.any([own, inherited]) : (own ?? inherited);
+}

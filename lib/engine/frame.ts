@@ -1,0 +1,71 @@
+import type { Binding } from '../definition/binding.js';
+import type { PlanNode } from '../definition/plan.js';
+import type { Site } from '../errors.js';
+import type { RunContext } from './run-context.js';
+import type { Seam } from './seam.js';
+
+/** One use of `call` or `callAsync`. The operations that it nests as steps share it. */
+export interface Run {
+  readonly sync: boolean;
+  readonly signal: AbortSignal | undefined;
+  readonly seams: readonly Seam[] | undefined;
+  /** The run whose step made this call, on the same context. */
+  readonly parent: Run | undefined;
+  /** Once set, no further step runs, and this is thrown. */
+  stopped?: Error;
+  /** True until the code that called `callAsync` gives way to other work. */
+  justStarted?: boolean;
+  /** The promise that `callAsync` returned. */
+  done?: Promise<unknown>;
+}
+
+/** A finished step that has a rollback, with all that the rollback needs. */
+export interface Finished {
+  readonly frame: Frame;
+  readonly node: PlanNode;
+  readonly params: object;
+}
+
+/** Puts the starts of operations and the reports of errors in order. */
+export const clock = { now: 0 };
+
+/** One operation while it runs. */
+export class Frame {
+  readonly began = ++clock.now;
+  /** The step or group whose turn it is. */
+  site: Site;
+  halted = false;
+  /** Oldest first. A group owns the part from its own start on. */
+  finished: Finished[] | undefined;
+  /** A call that the running step made on this context, and that has not ended. */
+  nested: Run | undefined;
+
+  constructor(
+    readonly binding: Binding,
+    readonly ctx: RunContext,
+    readonly run: Run,
+    readonly depth: number,
+  ) {
+    this.site = binding.plan;
+  }
+
+  get mark(): number {
+    return this.finished?.length ?? 0;
+  }
+
+  remember(finished: Finished): void {
+    (this.finished ??= []).push(finished);
+  }
+}
+
+/** Why the run must end now, if it must. */
+export function stopReason(run: Run | undefined): { error: unknown } | undefined {
+  if (!run) return undefined;
+  if (run.stopped) return { error: run.stopped };
+  return run.signal?.aborted ? { error: run.signal.reason } : stopReason(run.parent);
+}
+
+export function throwIfStopped({ run }: Frame): void {
+  const reason = stopReason(run);
+  if (reason) throw reason.error;
+}

@@ -1,0 +1,63 @@
+import type { PlanNode, Reference } from '../definition/plan.js';
+import { fault, type OperableError } from '../errors.js';
+import type { Outcome } from '../outcome.js';
+import { kindOf } from '../values.js';
+import { codeOf, report } from './exceptions.js';
+import { clock, type Finished, Frame } from './frame.js';
+import { invoke } from './invoke.js';
+import { endStrayCall } from './overlap.js';
+import type { RunContext } from './run-context.js';
+import { watched } from './seam.js';
+import { attempt, type Task, type Thrown } from './task.js';
+
+/**
+ * Undoes the frame's finished steps from `mark` on, newest first.
+ * Gives what must be thrown afterwards: `thrown` itself, or `ROLLBACK_FAILED` with it as the cause.
+ */
+export function* undo(frame: Frame, mark: number, thrown: Thrown | undefined): Task<Thrown | undefined> {
+  for (const finished of frame.finished?.splice(mark).reverse() ?? []) {
+    const failed = yield* undoStep(frame, finished);
+    if (!failed) continue;
+    if (codeOf(thrown?.error) !== 'ROLLBACK_FAILED') {
+      const message =
+        'its rollback failed, so its work may remain. See "errors" for each rollback that failed, and "cause" for why they ran.';
+      const cause = thrown ? thrown.error : frame.ctx.result;
+      thrown = { error: fault('ROLLBACK_FAILED', finished.node, message, { cause }) };
+    }
+    (thrown?.error as OperableError).errors.push(failed.error);
+  }
+  return thrown;
+}
+
+/** The rollback sees the params that its step saw, and has a frame of its own, so it can change nothing of the run. */
+function* undoStep(
+  { run, depth }: Frame,
+  { frame: { binding, ctx }, node, params }: Finished,
+): Task<Thrown | undefined> {
+  const { frame: outerFrame, params: outerParams, lastAt } = ctx;
+  const track = ctx.saveTrack();
+  const since = clock.now;
+  const frame = new Frame(binding, ctx, run, depth);
+  frame.site = node;
+  ctx.frame = frame;
+  ctx.useParams(params);
+
+  let failed = yield* attempt(watched('rollback', frame, node, callRollback(frame, node)));
+  if (frame.nested) failed = yield* endStrayCall(frame, failed);
+
+  ctx.frame = outerFrame;
+  ctx.lastAt = lastAt;
+  ctx.useParams(outerParams);
+  ctx.restoreTrack(track);
+  if (failed) report(frame, failed.error, since);
+  return failed;
+}
+
+/** A rollback that returns `err()`, or another operation's failed context, has not undone its step. */
+function* callRollback(frame: Frame, node: PlanNode): Task {
+  const returned = yield* invoke(frame, node.rollback as Reference, frame.ctx);
+  if (kindOf(returned) === 'context' && returned !== frame.ctx) (returned as RunContext).unwrap();
+  if (kindOf(returned) === 'outcome' && (returned as Outcome).status === 'failure') {
+    throw fault('FAILED', node, 'its rollback returned err().', { cause: (returned as Outcome).value });
+  }
+}

@@ -1,0 +1,49 @@
+import { settings } from '../config.js';
+import type { PlanNode } from '../definition/plan.js';
+import { fault } from '../errors.js';
+import { err, ok, type Outcome } from '../outcome.js';
+import { describe, isPlain, isThenable, kindOf } from '../values.js';
+import type { Frame } from './frame.js';
+import { awaitable } from './invoke.js';
+import type { RunContext } from './run-context.js';
+import type { Task } from './task.js';
+
+/** Calls a function step or a data step, and applies what it returns. */
+export function* runStep(frame: Frame, node: PlanNode, target: unknown): Task {
+  const { ctx } = frame;
+  ctx.lastAt = node;
+  const args = node.kind === 'flow' ? [{ ...ctx.params, ...ctx.state }, ctx] : [ctx];
+  let returned = frame.binding.apply(node.target, args, target);
+  if (isThenable(returned)) returned = yield awaitable(frame, returned);
+  if (!applyReturned(ctx, node, returned) && node.kind === 'flow')
+    applyOutcome(ctx, wrapBareValue(frame, node, returned));
+}
+
+/** An outcome sets the track, and another context is adopted. Gives `false` for all else. */
+export function applyReturned(ctx: RunContext, node: PlanNode, returned: unknown): boolean {
+  const kind = kindOf(returned);
+  if (kind === 'outcome') applyOutcome(ctx, returned as Outcome);
+  else if (kind === 'context') adopt(ctx, node, returned as RunContext);
+  else return false;
+  return true;
+}
+
+function applyOutcome(ctx: RunContext, { status, value, tags }: Outcome): void {
+  if (status === 'success' && isPlain(value)) Object.assign(ctx.state, value);
+  ctx.move(status, value, tags);
+}
+
+/** A failure step never adopts, so that notifying someone cannot turn a failure into a success. */
+export function adopt(ctx: RunContext, node: PlanNode, child: RunContext): void {
+  if (child === ctx || node.track === 'failure') return;
+  ctx.lastAt = child.lastAt ?? ctx.lastAt;
+  if (child.isSuccess) applyOutcome(ctx, ok(child.result, ...child.tags));
+  else ctx.move(child.status, child.result, child.tags, child.failedAt);
+}
+
+function wrapBareValue({ binding: { owner } }: Frame, node: PlanNode, value: unknown): Outcome {
+  const setting = value ? 'wrapTruthy' : 'wrapFalsy';
+  if (owner[setting] ?? settings[setting]) return value ? ok(value, 'truthy') : err(value, 'falsy');
+  const message = `a data step must return ok(), err() or a Context, not ${describe(value)}. Or turn on ${setting}.`;
+  throw fault('INVALID_OUTCOME', node, message);
+}

@@ -1,0 +1,47 @@
+/** What kind of fault an {@link OperableError} reports. */
+export type OperableErrorCode =
+  | 'NO_STEPS'
+  | 'INVALID_STEP'
+  | 'INVALID_CALL'
+  | 'INVALID_OUTCOME'
+  | 'ASYNC_STEP'
+  | 'MISSING_STATE'
+  | 'WRAPPER_MISUSE'
+  | 'CONTEXT_BUSY'
+  | 'TOO_DEEP'
+  | 'FAILED'
+  | 'ROLLBACK_FAILED';
+
+/** The library's own error. Its message never holds a value of `params` or `state`. */
+export class OperableError extends Error {
+  /** The kind of fault. Match on this, not on the message. */
+  declare readonly code: OperableErrorCode;
+  /** For `ROLLBACK_FAILED`, what each failed rollback threw, in the order they ran. */
+  declare readonly errors: unknown[];
+
+  constructor(code: OperableErrorCode, message: string, options?: { cause?: unknown; errors?: unknown[] }) {
+    super(message, options);
+    this.name = 'OperableError';
+    this.code = code;
+    this.errors = options?.errors ?? [];
+  }
+}
+
+/** Where something happened: an operation, and a step in it where there is one. */
+export interface Site {
+  readonly operation: string;
+  readonly name?: string | undefined;
+}
+
+export function placeOf({ operation, name }: Site): string {
+  return name === undefined ? operation : `${operation}, step ${JSON.stringify(name)}`;
+}
+
+export function fault(
+  code: OperableErrorCode,
+  site: Site,
+  message: string,
+  options?: { cause?: unknown; errors?: unknown[] },
+): OperableError {
+  return new OperableError(code, `${placeOf(site)}: ${message}`, options);
+}

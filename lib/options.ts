@@ -1,0 +1,28 @@
+import { fault, type OperableErrorCode, type Site } from './errors.js';
+import { describe, isPlain } from './values.js';
+
+/** What an option must be: the words for a message, and the test. */
+export type Rule = readonly [expected: string, test: (value: unknown) => boolean];
+
+export const BOOLEAN: Rule = ['true or false', (value) => typeof value === 'boolean'];
+export const FUNCTION: Rule = ['a function', (value) => typeof value === 'function'];
+export const STRING: Rule = ['a string', (value) => typeof value === 'string'];
+export const METHOD: Rule = ['a function or a method name', (value) => FUNCTION[1](value) || STRING[1](value)];
+export const WRAPPERS: Rule = ['a wrapper or a list of them', (value) => [value].flat().every(METHOD[1])];
+
+/** Refuses unknown options and values of the wrong kind. An option set to `undefined` counts as absent. */
+export function checkOptions(
+  options: unknown,
+  rules: Readonly<Record<string, Rule>>,
+  code: OperableErrorCode,
+  site: Site,
+): void {
+  if (!isPlain(options)) throw fault(code, site, `the options must be a plain object, not ${describe(options)}.`);
+  for (const [key, value] of Object.entries(options)) {
+    if (!Object.hasOwn(rules, key)) {
+      throw fault(code, site, `unknown option "${key}". Use one of: ${Object.keys(rules).join(', ')}.`);
+    }
+    const [expected, test] = rules[key] as Rule;
+    if (value !== undefined && !test(value)) throw fault(code, site, `the option "${key}" must be ${expected}.`);
+  }
+}

@@ -1,0 +1,125 @@
+import type { Context } from '../context.js';
+import type { SuccessContext } from './context.js';
+import type { StandardSchema } from './schema.js';
+import type { FailureOf, IsLoose, Loose, ParamsOf, ResultOf, Shape, StateOf } from './shape.js';
+import type { AnyOperation, ChildShape, FlowArgs, Method, NamesOf, StepArgs, Target, Verdict } from './targets.js';
+
+export type Constructor = abstract new (...args: Loose) => object;
+
+/** Runs a group. It returns a promise only if a step in the group did. */
+export type Next = () => void | Promise<void>;
+
+/** Runs around a group, a step or a whole call. If it never calls `next`, what it wraps is skipped. */
+export type Wrapper<S extends Shape = Shape> = (ctx: Context<S>, next: Next) => unknown;
+
+type OneOrMany<T> = T | readonly T[];
+
+/** The options of `call` and `callAsync`. */
+export interface CallOptions<S extends Shape = Shape> {
+  /** Checked before each step. Once it aborts, the run is undone and the call throws its reason. */
+  signal?: AbortSignal | undefined;
+  /** Wraps the whole run. In a list, the outermost comes first. */
+  around?: OneOrMany<Wrapper<S>> | undefined;
+}
+
+/** The options of a step or a group, in the class `T`. */
+export interface StepOptions<T = unknown, S extends Shape = Shape> {
+  /** Default: the name of the method, function or class, else `step N` by position. */
+  name?: string;
+  /** The step is skipped unless this holds. May be async. */
+  if?: Method<T, StepArgs<S>>;
+  /** After this step has run, the operation ends, on whichever track it is. */
+  fastForward?: boolean;
+  /** Undoes this step if it finished and the run then ends off the success track. */
+  rollback?: Method<T, StepArgs<S>>;
+  /** Wraps this one step. In a list, the outermost comes first. */
+  around?: OneOrMany<Method<T, [ctx: Context<S>, next: Next]>>;
+  /** Places this step before the step or group of that name. */
+  before?: string;
+  /** Places this step after the step or group of that name. */
+  after?: string;
+  /** Puts this step in the place of the step or group of that name. */
+  replace?: string;
+}
+
+/** The options that run a nested operation of shape `Child` on a context of its own. */
+export interface NestingOptions<T, S extends Shape, Child extends Shape> {
+  /** Gives the params of the child's context. Default: this operation's params. */
+  input?: Method<T, StepArgs<S>, ParamsOf<Child> | PromiseLike<ParamsOf<Child>>>;
+  /** Gets a successful child, which is then not adopted. */
+  output?: Method<
+    T,
+    [child: SuccessContext<ParamsOf<Child>, StateOf<Child>, ResultOf<Child>, FailureOf<Child>>, ctx: Context<S>]
+  >;
+}
+
+type Nestable<T> = AnyOperation | NamesOf<T, AnyOperation>;
+type Apart<T, S extends Shape, X> = StepOptions<T, S> & NestingOptions<T, S, ChildShape<T, X>>;
+
+/** Declares one step. `Args` is what a function or method gets. */
+export interface Registrar<S extends Shape, Args extends unknown[], Kind> {
+  /** A nested operation on a context of its own, whose params come from `input`. */
+  <T, const X extends Nestable<T>>(this: T, operation: X, options: Apart<T, S, X> & { input: unknown }): T;
+  /** A function, the name of a method, or a nested operation. */
+  <T, const X extends Target<T, Args, S>>(
+    this: T,
+    target: X & Verdict<T, X, S, Kind>,
+    options?: [ChildShape<T, X>] extends [never] ? StepOptions<T, S> : Apart<T, S, X>,
+  ): T;
+}
+
+/** Declares data steps: one with options, or several. */
+export interface FlowRegistrar<S extends Shape> extends Registrar<S, FlowArgs<S>, 'flow'> {
+  <T, const Xs extends readonly Target<T, FlowArgs<S>, S>[]>(
+    this: T,
+    ...targets: Xs & Verdict<T, Xs[number], S, 'flow'>
+  ): T;
+}
+
+type ContextWith<Params> = { readonly params: Readonly<Params> } & Pick<Context, 'status' | 'halt'>;
+
+/** The arguments of a call. The params may be left out only if none is required. */
+export type CallArgs<S extends Shape> =
+  IsLoose<ParamsOf<S>> extends true
+    ? [params?: object | null, options?: CallOptions<S>]
+    : Record<never, never> extends ParamsOf<S>
+      ? [params?: ParamsOf<S> | ContextWith<object> | null, options?: CallOptions<S>]
+      : [params: ParamsOf<S> | ContextWith<ParamsOf<S>>, options?: CallOptions<S>];
+
+/** What an operation class and its instances share. */
+export interface Operation<S extends Shape = Shape> extends AnyOperation<S> {
+  /** Runs now, on new params or on a context from an earlier call. Throws `ASYNC_STEP` if a step is async. */
+  call(...args: CallArgs<S>): Context<S>;
+  /** Runs sync and async steps alike. Never throws synchronously. */
+  callAsync(...args: CallArgs<S>): Promise<Context<S>>;
+}
+
+/** What `operable()` returns. The registrars return the class. */
+export interface OperationClass<S extends Shape = Shape> extends Operation<S> {
+  // TypeScript merges a mixin with its base class only if it is declared in exactly this way.
+  new (...args: Loose[]): Operation<S>;
+  /** Overrides `configure({ strict })` for this class and its subclasses. */
+  strict?: boolean;
+  /** Overrides `configure({ wrapTruthy })` for this class and its subclasses. */
+  wrapTruthy?: boolean;
+  /** Overrides `configure({ wrapFalsy })` for this class and its subclasses. */
+  wrapFalsy?: boolean;
+
+  /** Declares a step that runs if the context is on the success track at its turn. */
+  step: Registrar<S, StepArgs<S>, 'step'>;
+  /** Declares a step that runs if the context is on the failure track at its turn. It may recover. */
+  failure: Registrar<S, StepArgs<S>, 'step'>;
+  /** Declares data steps. Each gets the params overlaid with the state, and returns an outcome. */
+  flow: FlowRegistrar<S>;
+  /** Declares a group: the steps that `register` declares run inside `wrapper`. */
+  around<T>(
+    this: T,
+    wrapper: Method<T, [ctx: Context<S>, next: Next]>,
+    register: (this: T) => unknown,
+    options?: StepOptions<T, S>,
+  ): T;
+  /** Validates the params with a Standard Schema before the first step. */
+  accepts<T>(this: T, schema: StandardSchema): T;
+  /** Drops the inherited step or group of that name. */
+  removeStep<T>(this: T, name: string): T;
+}

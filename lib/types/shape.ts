@@ -1,0 +1,27 @@
+/** The type of whatever a shape leaves out: unchecked, as in JavaScript. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+export type Loose = any;
+
+/** Describes an operation to the compiler. A member that is left out is unchecked. */
+export interface Shape {
+  /** What the caller passes. */
+  params?: object;
+  /** What the steps store. */
+  state?: object;
+  /** The result on success. */
+  result?: unknown;
+  /** The result on failure. */
+  failure?: unknown;
+}
+
+export type IsLoose<T> = 0 extends 1 & T ? true : false;
+
+export type ParamsOf<S> = S extends { params: infer Params } ? Params : Loose;
+export type StateOf<S> = S extends { state: infer State } ? State : Loose;
+export type ResultOf<S> = S extends { result: infer Result } ? Result : Loose;
+export type FailureOf<S> = S extends { failure: infer Failure } ? Failure : Loose;
+
+/** Stands in for an argument that is refused, so that the compiler's message holds a sentence. */
+export interface Mistake<Message extends string> {
+  readonly '~mistake': Message;
+}

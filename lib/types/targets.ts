@@ -1,0 +1,138 @@
+import type { Context } from '../context.js';
+import type { Err, Ok } from '../outcome.js';
+import type { FailureOf, IsLoose, Loose, Mistake, ParamsOf, ResultOf, Shape, StateOf } from './shape.js';
+
+/** An operation class or instance. */
+export interface AnyOperation<S = Loose> {
+  /** Exists for the compiler only. */
+  readonly '~shape': S;
+}
+
+type Reserved =
+  'step' | 'failure' | 'flow' | 'around' | 'accepts' | 'removeStep' | 'call' | 'callAsync' | 'prototype' | '~shape';
+type InstanceOf<T> = T extends { prototype: infer Instance } ? Instance : never;
+type OwnKeys<T> = Exclude<keyof T, Reserved> & string;
+type MemberOf<T, Name> =
+  Name extends OwnKeys<T> ? T[Name] : Name extends OwnKeys<InstanceOf<T>> ? InstanceOf<T>[Name] : never;
+type KeysOfType<T, Wanted> = { [Key in OwnKeys<T>]: T[Key] extends Wanted ? Key : never }[OwnKeys<T>];
+
+/** The names of the static and instance members of `T` that are of the wanted type. */
+export type NamesOf<T, Wanted> = KeysOfType<T, Wanted> | KeysOfType<InstanceOf<T>, Wanted>;
+
+/** A function whose `this` is the class, or the name of a method that takes the same arguments. */
+export type Method<T, Args extends unknown[], Returns = unknown> =
+  ((this: T, ...args: Args) => Returns) | NamesOf<T, (...args: Args) => Returns>;
+
+/** Any value fits. Naming the outcome only makes the compiler keep the literals in an inline `ok(...)`. */
+type Returnable<S> = Ok<ResultOf<S> | Partial<StateOf<S>>> | NonNullable<unknown> | null | undefined | void;
+
+export type Target<T, Args extends unknown[], S> =
+  | Method<T, Args, IsLoose<ResultOf<S> & StateOf<S>> extends true ? unknown : Returnable<S> | Promise<Returnable<S>>>
+  | AnyOperation
+  | NamesOf<T, AnyOperation>;
+
+/** What a data step gets: the params overlaid with the state. */
+export type DataOf<S> =
+  IsLoose<ParamsOf<S> & StateOf<S>> extends true ? Loose : Omit<ParamsOf<S>, keyof StateOf<S>> & StateOf<S>;
+
+/** The shape of the operation that a target stands for. */
+export type ChildShape<T, X> =
+  (X extends string ? MemberOf<T, X> : X) extends AnyOperation<infer S extends Shape> ? S : never;
+
+/**
+ * `unknown` if the target fits an operation of shape `S`, and otherwise a sentence.
+ * While an inline function is still being typed, `X` is the whole of {@link Target}, and nothing is judged.
+ */
+export type Verdict<T, X, S extends Shape, Kind> = AnyOperation extends X
+  ? unknown
+  : Refuse<Objection<X extends string ? MemberOf<T, X> : X, S, Kind>>;
+
+export type Refuse<Message> = [Message] extends [never] ? unknown : Mistake<Message & string>;
+
+type Objection<X, S extends Shape, Kind> =
+  IsLoose<X> extends true
+    ? never
+    : X extends AnyOperation<infer Child>
+      ? LackedParams<X extends { '~composed': true } ? DataOf<S> : ParamsOf<S>, ParamsOf<Child>>
+      : X extends (...args: Loose) => infer Returned
+        ? IsLoose<Awaited<Returned>> extends true
+          ? never
+          : WrongOutcome<Awaited<Returned>, S, Kind>
+        : never;
+
+type LackedParams<Parent, Child> =
+  IsLoose<Parent & Child> extends true
+    ? never
+    : Parent extends Child
+      ? never
+      : `The nested operation needs the param '${UnmetKeys<Parent, Child> & string}', which this operation lacks or has with another type. Add it, or give the step an 'input'.`;
+
+type UnmetKeys<Given, Needed> = {
+  [Key in keyof Needed]-?: Key extends keyof Given
+    ? Given[Key] extends Needed[Key]
+      ? never
+      : Key
+    : undefined extends Needed[Key]
+      ? never
+      : Key;
+}[keyof Needed];
+
+type WrongOutcome<Returned, S extends Shape, Kind> =
+  Returned extends Err<infer Failure>
+    ? [Failure] extends [Frozen<FailureOf<S>> | undefined]
+      ? never
+      : "The value of err() is not this operation's failure."
+    : Returned extends Ok<infer Value>
+      ? WrongValue<Value, S, Kind>
+      : never;
+
+/** `err` infers readonly arrays, which must still fit a failure that is declared with mutable ones. */
+type Frozen<T> =
+  IsLoose<T> extends true ? Loose : T | (T extends object ? { readonly [Key in keyof T]: Frozen<T[Key]> } : never);
+
+/** The value of `ok()` is the result, or keys for the state. A data step may also pass on any other value. */
+type WrongValue<Value, S extends Shape, Kind> =
+  IsLoose<Value> extends true
+    ? never
+    : Value extends undefined
+      ? never
+      : IsLoose<ResultOf<S>> extends true
+        ? WrongState<Value, StateOf<S>, never>
+        : Value extends Widened<ResultOf<S>, Value>
+          ? never
+          : Value extends object
+            ? WrongState<
+                Value,
+                StateOf<S>,
+                IsLoose<StateOf<S>> extends true
+                  ? Kind extends 'flow'
+                    ? never
+                    : keyof Value & keyof ResultOf<S>
+                  : Exclude<keyof Value, keyof StateOf<S>>
+              >
+            : Kind extends 'flow'
+              ? never
+              : "The value of ok() is not this operation's result.";
+
+/** A method's `ok({ status: 201 })` is inferred as `{ status: number }`. Where `Value` has lost its literals, so does `T`. */
+type Widened<T, Value> = T extends object
+  ? T | { [Key in keyof T]: Key extends keyof Value ? Widened<T[Key], Value[Key]> : T[Key] }
+  : Primitive<T> extends Value
+    ? Primitive<T>
+    : T;
+type Primitive<T> = T extends string ? string : T extends number ? number : T extends boolean ? boolean : T;
+
+type WrongState<Value, State, Strangers> =
+  IsLoose<State> extends true
+    ? Stranger<Strangers>
+    : Stranger<
+        | Strangers
+        | {
+            [Key in keyof Value & keyof State]: Value[Key] extends Widened<State[Key], Value[Key]> ? never : Key;
+          }[keyof Value & keyof State]
+      >;
+
+type Stranger<Key> = `The key '${Key & string}' of ok() fits neither this operation's result nor its state.`;
+
+export type StepArgs<S extends Shape> = [ctx: Context<S>];
+export type FlowArgs<S extends Shape> = [data: DataOf<S>, ctx: Context<S>];
