@@ -1,0 +1,57 @@
+import { expect } from 'chai';
+import fc from 'fast-check';
+import { Context } from 'operable';
+import { define } from '../support/helpers.js';
+import { build, observe } from './build.js';
+import { predict } from './model.js';
+import { programs } from './programs.js';
+
+const SETTINGS = { seed: Number(process.env.SEED ?? 20_261), numRuns: Number(process.env.RUNS ?? 1000) };
+const forEachProgram = (check) => fc.assert(fc.asyncProperty(programs, check), SETTINGS);
+
+// The root hook fails any of these if a rejection goes unhandled.
+describe('random operations', function () {
+  this.timeout(0);
+
+  for (const [title, method, allowAsync] of [
+    ['call', 'call', false],
+    ['callAsync with sync steps', 'callAsync', false],
+    ['callAsync with async steps', 'callAsync', true],
+  ]) {
+    it(`do under ${title} what the model does`, () =>
+      forEachProgram(async (program) => {
+        const world = {};
+        const Op = build(program, world, allowAsync);
+        expect(await observe(world, (signal) => Op[method]({}, { signal }))).to.deep.equal(predict(program));
+      }));
+  }
+
+  it('leave the context fit to be used again, however they end', () => {
+    const Reuse = define((op) =>
+      op.failure((ctx) => ctx.succeed()).step((ctx) => ctx.succeed([ctx.params.id, ctx.signal])),
+    );
+    return forEachProgram(async (program) => {
+      const [world, ctx] = [{}, new Context({ id: 1 })];
+      const { events } = await observe(world, (signal) => build(program, world, true).callAsync(ctx, { signal }));
+      const count = events.length;
+      expect([Reuse.call(ctx).result, events.length]).to.deep.equal([[1, undefined], count]);
+    });
+  });
+
+  it('cover every kind of ending', () => {
+    const endings = fc.sample(programs, SETTINGS).map((program) => {
+      const { status, thrown } = predict(program).ending;
+      return status ?? (thrown.errors ? 'failed rollback' : thrown.split(' ').at(-1));
+    });
+    expect([...new Set(endings)]).to.have.members([
+      'success',
+      'failure',
+      'error',
+      'aborted',
+      'step',
+      'condition',
+      'wrapper',
+      'failed rollback',
+    ]);
+  });
+});

@@ -1,0 +1,79 @@
+import { expect } from 'chai';
+import { configure, operable, OperableError } from 'operable';
+
+export const tick = () => new Promise(setImmediate);
+export const noop = () => {};
+export const passThrough = (_ctx, next) => next();
+
+/** A class named Op whose steps are what `register` declares. */
+export function define(register) {
+  class Op extends operable() {}
+  register(Op);
+  return Op;
+}
+
+/** `log(name, then)` makes a named function that notes its name in `events`, then calls `then`. */
+export function recorder() {
+  const events = [];
+  const log = (name, then = noop) =>
+    Object.defineProperty(
+      (...args) => {
+        events.push(name);
+        return then(...args);
+      },
+      'name',
+      { value: name },
+    );
+  const undoable = (name, then) => [log(name, then), { rollback: log(`undo ${name}`) }];
+  return { events, log, undoable };
+}
+
+export const throwing = (error) => () => {
+  throw error;
+};
+export const failing = (value) => (ctx) => ctx.fail(value);
+
+export function thrownBy(action) {
+  try {
+    action();
+  } catch (error) {
+    return error;
+  }
+  return expect.fail('Nothing was thrown');
+}
+
+export const rejectionOf = (promise) =>
+  promise.then(
+    () => expect.fail('The promise did not reject'),
+    (error) => error,
+  );
+
+export function expectFault(error, code, ...phrases) {
+  expect(error).to.be.instanceOf(OperableError);
+  expect(error.code, error.message).to.equal(code);
+  for (const phrase of phrases) expect(error.message).to.include(phrase);
+}
+
+export function expectRefusal(action, code, ...phrases) {
+  expectFault(thrownBy(action), code, ...phrases);
+}
+
+/** The list to which an error handler adds each error from now on. */
+export function collectReports() {
+  const reported = [];
+  configure({ errorHandlers: [(error) => reported.push(error)] });
+  return reported;
+}
+
+export async function captureConsoleErrors(action) {
+  const original = console.error;
+  const calls = [];
+  console.error = (...args) => calls.push(args);
+  try {
+    await action();
+    await tick();
+  } finally {
+    console.error = original;
+  }
+  return calls;
+}
