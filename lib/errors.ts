@@ -10,7 +10,12 @@ export type OperableErrorCode =
   | 'CONTEXT_BUSY'
   | 'TOO_DEEP'
   | 'FAILED'
-  | 'ROLLBACK_FAILED';
+  | 'ROLLBACK_FAILED'
+  // From operable/sql.
+  | 'COMMIT_UNKNOWN'
+  | 'TRANSACTION_ABORTED'
+  | 'TRANSACTION_ENDED'
+  | 'DATABASE_BUSY';
 
 /** The library's own error. Its message never holds a value of `params` or `state`. */
 export class OperableError extends Error {

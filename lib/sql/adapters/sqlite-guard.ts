@@ -1,0 +1,47 @@
+import type { Bag, Callable } from '../../values.js';
+import { aborted, busy } from '../errors.js';
+import type { Lock } from '../lock.js';
+import { currentScope } from '../scope.js';
+
+/** The part of an SQLite connection that is used. */
+export interface SqliteConnection {
+  exec(sql: string): unknown;
+  prepare(sql: string): unknown;
+}
+
+export function isInTransaction(connection: SqliteConnection): boolean {
+  const { inTransaction, isTransaction } = connection as { inTransaction?: boolean; isTransaction?: boolean };
+  return inTransaction ?? isTransaction ?? true;
+}
+
+/**
+ * All runs share one connection, and a synchronous write cannot wait. So a write that would land
+ * in the wrong transaction, or in none when it should be in one, is refused.
+ */
+export function guardWrites(connection: SqliteConnection, lock: Lock): void {
+  function check(): void {
+    const scope = currentScope(connection);
+    if (!scope && lock.idle && isInTransaction(connection))
+      throw busy({ operation: 'A write from outside a transaction' });
+    if (scope && !isInTransaction(connection)) throw aborted(scope.site);
+    scope?.use();
+  }
+
+  function guard(holder: object, ...methods: string[]): void {
+    for (const method of methods) {
+      const original = (holder as Bag)[method] as Callable;
+      (holder as Bag)[method] = (...args: unknown[]): unknown => {
+        check();
+        return original.apply(holder, args);
+      };
+    }
+  }
+
+  const prepare = connection.prepare.bind(connection) as Callable;
+  guard(connection, 'exec');
+  connection.prepare = (...args): unknown => {
+    const statement = prepare(...args) as { readonly?: boolean };
+    if (!(statement.readonly ?? /^\s*select\b/i.test(args[0]))) guard(statement, 'run', 'get', 'all', 'iterate');
+    return statement;
+  };
+}

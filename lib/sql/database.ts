@@ -1,0 +1,83 @@
+import type { Context } from '../context.js';
+import { asyncStep } from '../definition/check.js';
+import type { Frame } from '../engine/frame.js';
+import { RunContext } from '../engine/run-context.js';
+import { drive } from '../engine/task.js';
+import { fault } from '../errors.js';
+import { checkOptions, type Rule } from '../options.js';
+import type { Next, Wrapper } from '../types/operation.js';
+import { isObject, type Maybe } from '../values.js';
+import { runHooks } from './after-commit.js';
+import { checkClient, unsupported } from './errors.js';
+import type { Adapter } from './group.js';
+import { runSavepoint } from './savepoint.js';
+import { currentScope } from './scope.js';
+import { runTransaction } from './transaction.js';
+import { type Database, type Driver, type Isolation, ISOLATIONS, type TransactionOptions } from './types.js';
+
+const OPTIONS: Record<string, Rule> = {
+  isolation: [`one of: ${ISOLATIONS.join(', ')}`, (value) => ISOLATIONS.includes(value as Isolation)],
+  attempts: ['a whole number from 1', (value) => Number.isInteger(value) && (value as number) > 0],
+};
+
+export function connect<Client, Handle, Options extends object = object>(
+  adapter: Adapter<Handle>,
+): Database<Client, Options> {
+  const rules = {
+    ...OPTIONS,
+    ...Object.fromEntries((adapter.options ?? []).map((name): [string, Rule] => [name, ['', () => true]])),
+  };
+  return {
+    get client() {
+      const scope = currentScope(adapter.client);
+      return (scope ? scope.use() : adapter.client) as Client;
+    },
+
+    transaction(options) {
+      checkOptions(options ?? {}, rules, 'INVALID_CALL', { operation: 'db.transaction()' });
+      return wrapperFor(adapter as Adapter, { ...options });
+    },
+
+    afterCommit(hook) {
+      if (typeof hook !== 'function') throw unsupported('db.afterCommit', 'it takes a function, as in () => mail().');
+      const scope = currentScope(adapter.client);
+      if (!scope) return drive(runHooks([hook], new RunContext(), false));
+      const isAsync = Reflect.get(hook, Symbol.toStringTag) === 'AsyncFunction';
+      if (isAsync && scope.root.frame.run.sync) throw asyncStep(scope.frame.site);
+      scope.hooks.push(hook);
+      return undefined;
+    },
+  };
+}
+
+function wrapperFor(adapter: Adapter, options: TransactionOptions): Wrapper {
+  function transaction(ctx: Context, next: Next): Maybe<void> {
+    const frame: Frame | undefined = (ctx as unknown as Partial<RunContext> | undefined)?.frame;
+    if (!frame || !next)
+      throw fault('INVALID_CALL', { operation: 'db.transaction()' }, 'it gives a wrapper. Pass that to around.');
+    const group = { adapter, frame, next, options };
+    const parent = currentScope(adapter.client);
+    return drive(parent ? runSavepoint(group, parent) : runTransaction(group));
+  }
+  if (adapter.lock) return transaction;
+  // An async function, so that `call` refuses it before any step has run.
+  return Object.defineProperty(async (ctx: Context, next: Next) => transaction(ctx, next), 'name', {
+    value: transaction.name,
+  });
+}
+
+/** Joins any other client, given a way to run a callback in a transaction and a way to run SQL in it. */
+export function fromDriver<Client extends object, Handle = Client, Options extends object = object>(
+  driver: Driver<Client, Handle, Options>,
+): Database<Client | Handle, Options> {
+  const expected = 'an object with a client, transaction(work) and execute(handle, sql)';
+  checkClient('fromDriver', expected, driver, 'transaction', 'execute');
+  if (!isObject(driver.client) && typeof driver.client !== 'function')
+    throw unsupported('fromDriver', `it takes ${expected}.`);
+  return connect<Client | Handle, Handle, Options>({
+    client: driver.client,
+    options: driver.options,
+    transaction: (work, options) => driver.transaction(async (handle) => work(handle), options as Options),
+    execute: (handle, sql) => driver.execute(handle, sql),
+  });
+}
