@@ -3,7 +3,8 @@ import type { Method } from '../definition/declaration.js';
 import { isOperation } from '../definition/members.js';
 import { type Body, wrap } from '../definition/plan.js';
 import { fault } from '../errors.js';
-import { checkOptions, type Rule, WRAPPERS } from '../options.js';
+import { traceInto } from '../inspect/trace.js';
+import { BOOLEAN, checkOptions, type Rule, WRAPPERS } from '../options.js';
 import { isObject, type Maybe } from '../values.js';
 import { Frame, type Run } from './frame.js';
 import { runOperation } from './operation.js';
@@ -15,11 +16,13 @@ import { drive, type Task } from './task.js';
 interface Options {
   readonly signal?: AbortSignal;
   readonly around?: Method | readonly Method[];
+  readonly trace?: boolean;
 }
 
 const OPTIONS: Record<string, Rule> = {
   signal: ['an AbortSignal', (value) => isObject(value) && 'aborted' in value],
   around: WRAPPERS,
+  trace: BOOLEAN,
 };
 
 /** Starts a run. Under `sync` it gives the context; otherwise the context or a promise of it. */
@@ -47,10 +50,11 @@ export function start(operation: unknown, sync: boolean, input: unknown, options
   const ctx = input instanceof RunContext ? input : new RunContext(input, plan);
   const parent = ctx.frame;
   if (parent?.run.justStarted) throw contextBusy(plan);
+  const seams = parent ? parent.run.seams : everywhere.seams;
   const run: Run = {
     sync,
     signal: either(options?.signal, parent?.run.signal),
-    seams: parent ? parent.run.seams : everywhere.seams,
+    seams: options?.trace ? [traceInto(ctx), ...(seams ?? [])] : seams,
     parent: parent?.run,
   };
   const task = runCall(new Frame(binding, ctx, run, (parent?.depth ?? 0) + 1), parent, body);

@@ -1,7 +1,7 @@
 import { isOperation } from '../definition/members.js';
 import type { Body, PlanNode, Reference } from '../definition/plan.js';
 import { absorb } from './exceptions.js';
-import { clock, type Frame, throwIfStopped } from './frame.js';
+import { clock, type Frame, stopReason, throwIfStopped } from './frame.js';
 import { runGroup } from './group.js';
 import { invoke } from './invoke.js';
 import { runNested } from './nested.js';
@@ -43,8 +43,10 @@ export function* runBody(frame: Frame, { nodes, validation }: Body): Task {
       if (thrown) absorb(frame, thrown.error, since);
     }
   } finally {
-    if (frame.run.seams)
-      for (const node of nodes.slice(index)) skip(frame, node, frame.halted ? 'halted' : 'exception');
+    if (frame.run.seams) {
+      const reason = stopReason(frame.run) ? 'aborted' : frame.halted ? 'halted' : 'exception';
+      for (const node of nodes.slice(index)) skip(frame, node, reason);
+    }
   }
 }
 

@@ -20,6 +20,8 @@ export interface CallOptions<S extends Shape = Shape> {
   signal?: AbortSignal | undefined;
   /** Wraps the whole run. In a list, the outermost comes first. */
   around?: OneOrMany<Wrapper<S>> | undefined;
+  /** Fills `ctx.trace` with the tree of this run. */
+  trace?: boolean | undefined;
 }
 
 /** The options of a step or a group, in the class `T`. */

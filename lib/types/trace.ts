@@ -2,7 +2,8 @@
 export type TraceOutcome = 'success' | 'failure' | 'error' | 'recovered' | 'ran' | 'skipped';
 
 /** Why a step was skipped. */
-export type SkipReason = 'failure track' | 'success track' | 'condition' | 'halted' | 'exception' | 'wrapper';
+export type SkipReason =
+  'failure track' | 'success track' | 'condition' | 'halted' | 'exception' | 'aborted' | 'wrapper';
 
 /** One node of `ctx.trace`. It is JSON-safe, and holds no params, state or result. */
 export interface TraceNode {

@@ -77,3 +77,12 @@ export async function captureConsoleErrors(action) {
   }
   return calls;
 }
+
+/** Waits for something that another process does. */
+export async function until(condition, seconds = 20) {
+  const deadline = Date.now() + seconds * 1000;
+  while (!(await condition())) {
+    if (Date.now() > deadline) expect.fail(`Gave up waiting for ${condition}`);
+    await new Promise((resolve) => setTimeout(resolve, 10));
+  }
+}

@@ -26,13 +26,18 @@ export async function pglite() {
   return { location: sharedPglite, look: async (sql) => (await sharedPglite.query(sql)).rows, drop: noop };
 }
 
-export function sqlite() {
+export function sqlite(Connection = Sqlite) {
   const folder = mkdtempSync(join(tmpdir(), 'operable-sqlite-'));
-  const observer = new Sqlite(join(folder, 'spec.db')).exec(TABLES);
+  const location = join(folder, 'spec.db');
+  const observer = new Connection(location);
+  observer.exec(TABLES);
   return {
-    location: observer.name,
+    location,
     look: (sql) => (sql.startsWith('SELECT') ? observer.prepare(sql).all() : observer.exec(sql)),
-    drop: () => rmSync(folder, { recursive: true, force: Boolean(observer.close()) }),
+    drop() {
+      observer.close();
+      rmSync(folder, { recursive: true });
+    },
   };
 }
 

@@ -1,0 +1,69 @@
+import { type Binding, bindingOf } from '../definition/binding.js';
+import { isOperation, nameOf } from '../definition/members.js';
+import { type Body, Member, type PlanNode, type Reference } from '../definition/plan.js';
+import { fault } from '../errors.js';
+import type { AnyOperation } from '../types/targets.js';
+import { describe } from '../values.js';
+
+/** A step or a group, as it was declared. A member that does not apply is absent. */
+export interface DeclaredStep {
+  /** The registrar that declared it. `around` makes a `'group'`. */
+  kind: 'step' | 'failure' | 'flow' | 'group' | 'accepts';
+  /** The name that `failedStep` and traces use. */
+  name: string;
+  /** The name of its condition; empty if that is an inline function. */
+  if?: string;
+  /** The name of its rollback; empty if that is an inline function. */
+  rollback?: string;
+  /** The names of its wrappers, outermost first. */
+  around?: string[];
+  /** Whether the operation ends after it. */
+  fastForward?: true;
+  /** The name of the operation that it nests. */
+  operation?: string;
+  /** Whether that operation runs on a context of its own. */
+  ownContext?: true;
+  /** What a group or a nested operation holds. Absent where an operation nests itself. */
+  steps?: DeclaredStep[];
+}
+
+/** The declared steps of an operation class or instance, as a JSON-safe tree. It runs and constructs nothing. */
+export function stepsOf(operation: AnyOperation): DeclaredStep[] {
+  if (!isOperation(operation))
+    throw fault('INVALID_CALL', { operation: 'stepsOf()' }, `it takes an operation, not ${describe(operation)}.`);
+  const binding = bindingOf(operation);
+  return list(binding, binding.plan, [operation]);
+}
+
+function list(binding: Binding, { nodes, validation }: Body, ancestors: readonly unknown[]): DeclaredStep[] {
+  return (validation ? [validation, ...nodes] : nodes).map((node) => declared(binding, node, ancestors));
+}
+
+function declared(binding: Binding, outermost: PlanNode, ancestors: readonly unknown[]): DeclaredStep {
+  const around: string[] = [];
+  let node = outermost;
+  for (; node.wrapperName; node = node.body?.nodes[0] as PlanNode) around.push(node.wrapperName);
+
+  const step: DeclaredStep = { kind: node.kind, name: node.name };
+  if (outermost.condition) step.if = labelOf(outermost.condition, 'if');
+  if (node.rollback) step.rollback = labelOf(node.rollback, 'rollback');
+  if (around.length > 0) step.around = around;
+  if (outermost.fastForward) step.fastForward = true;
+  if (node.input ?? node.output) step.ownContext = true;
+  if (node.body) step.steps = list(binding, node.body, ancestors);
+
+  const needsInstance = node.target instanceof Member && !node.target.isStatic && !binding.receiver;
+  const target = needsInstance ? undefined : binding.resolve(node.target);
+  if (isOperation(target)) {
+    const child = bindingOf(target as object);
+    step.operation = child.plan.operation;
+    if (!ancestors.includes(target)) step.steps = list(child, child.plan, [...ancestors, target]);
+  }
+  return step;
+}
+
+/** An inline function takes its name from the option that holds it, which says nothing. */
+function labelOf(reference: Reference, option: string): string {
+  const name = reference instanceof Member ? reference.name : nameOf(reference);
+  return name === option && !(reference instanceof Member) ? '' : name;
+}

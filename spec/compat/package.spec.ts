@@ -1,0 +1,83 @@
+import { cpSync, readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { gzipSync } from 'node:zlib';
+import { expect } from 'chai';
+import { buildSync } from 'esbuild';
+import { ROOT, runCommand, TSC } from '../support/commands.js';
+import { createProject, packedProject, tool, TOUR_ANSWER } from './project.js';
+
+function compile(tsc, cwd, files, options) {
+  const compilerOptions = {
+    strict: true,
+    declaration: true,
+    target: 'es2022',
+    outDir: 'out',
+    rootDir: '.',
+    types: ['node'],
+    ...options,
+  };
+  writeFileSync(join(cwd, 'tsconfig.json'), JSON.stringify({ compilerOptions, include: files }));
+  expect(runCommand(process.execPath, [tsc, '-p', '.'], { cwd })).to.equal('');
+}
+
+describe('the package', () => {
+  it('passes publint and arethetypeswrong', () => {
+    const { tarball } = packedProject();
+    expect(runCommand(tool('publint'), ['run', tarball, '--strict'])).to.include('All good');
+    expect(runCommand(tool('attw'), [tarball])).to.include('No problems found');
+  });
+
+  for (const [source, specifier] of [
+    ['npm pack', () => packedProject().tarball],
+    ['a git URL', () => `git+${pathToFileURL(ROOT)}`],
+  ]) {
+    it(`installs alone from ${source}, and runs with types`, () => {
+      const cwd = createProject(specifier());
+      expect(readdirSync(join(cwd, 'node_modules')).filter((name) => !name.startsWith('.'))).to.deep.equal([
+        'operable',
+      ]);
+      writeFileSync(
+        join(cwd, 'main.mts'),
+        "import { compose, ok } from 'operable';\nexport const n: number = compose(() => ok(1)).call().unwrap();",
+      );
+      compile(TSC, cwd, ['main.mts'], { module: 'nodenext', types: [] });
+      const program = "console.log((await import('./out/main.mjs')).n, await (await import('./smoke.mjs')).tour())";
+      expect(runCommand(process.execPath, ['--input-type=module', '-e', program], { cwd }).trim()).to.equal(
+        `1 ${TOUR_ANSWER}`,
+      );
+    });
+  }
+
+  for (const [version, tsc] of [
+    ['5.4', join(__dirname, 'node_modules/typescript-5.4/bin/tsc')],
+    ['6', TSC],
+    ['7', join(__dirname, 'node_modules/typescript-7/bin/tsc')],
+  ]) {
+    it(`passes the type specs on TypeScript ${version}, with declarations`, () => {
+      const { cwd } = packedProject();
+      cpSync(join(ROOT, 'spec/types'), join(cwd, 'types'), { recursive: true });
+      expect(runCommand(process.execPath, [tsc, '-v'])).to.include(`Version ${version}.`);
+      compile(tsc, cwd, ['types/*.types.ts'], { module: 'preserve', moduleResolution: 'bundler', skipLibCheck: true });
+      const entries = ['operable', 'operable/sql', 'operable/otel', 'operable/chai'];
+      writeFileSync(join(cwd, 'entries.cts'), entries.map((entry) => `import '${entry}';`).join('\n'));
+      compile(tsc, cwd, ['entries.cts'], { module: 'nodenext', types: [], exactOptionalPropertyTypes: true });
+    });
+  }
+
+  it('adds under 8 kB gzipped to a bundle that imports operable()', () => {
+    const sizeOf = (contents) => {
+      const { outputFiles } = buildSync({
+        stdin: { contents, resolveDir: packedProject().cwd },
+        bundle: true,
+        minify: true,
+        format: 'esm',
+        write: false,
+      });
+      return gzipSync(outputFiles[0].contents, { level: 9 }).length;
+    };
+    const [least, most] = [sizeOf("export { operable } from 'operable'"), sizeOf("export * from 'operable'")];
+    console.log(`\n  gzipped bytes: ${least} for operable(), ${most} for every export`);
+    expect(least).to.be.below(8000);
+  });
+});
