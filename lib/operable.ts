@@ -2,6 +2,7 @@ import { type Declaration, declare, declareSchema } from './definition/declarati
 import { type Definition, definitionOf } from './definition/definition.js';
 import { hasMember, isOperation, OPERATION, type Owner, REGISTRARS } from './definition/members.js';
 import { start } from './engine/call.js';
+import type { Hot } from './engine/compile.js';
 import { fault } from './errors.js';
 import type { Constructor, OperationClass } from './types/operation.js';
 import type { Shape } from './types/shape.js';
@@ -10,13 +11,17 @@ import { describe, isPlain } from './values.js';
 const callers = {
   [OPERATION]: true,
 
-  call(input?: unknown, options?: object): unknown {
-    return start(this, true, input, options);
+  call(this: unknown, input?: unknown, options?: object): unknown {
+    return (
+      (options === undefined && (this as Hot | undefined)?.['~call']?.(this, input)) ||
+      start(this, true, input, options)
+    );
   },
 
-  callAsync(input?: unknown, options?: object): Promise<unknown> {
+  callAsync(this: unknown, input?: unknown, options?: object): Promise<unknown> {
     try {
-      return Promise.resolve(start(this, false, input, options));
+      const running = options === undefined && (this as Hot | undefined)?.['~callAsync']?.(this, input);
+      return (running as Promise<unknown> | undefined) || Promise.resolve(start(this, false, input, options));
     } catch (error) {
       return Promise.reject(error);
     }

@@ -1,13 +1,15 @@
 import type { Bag, Callable } from '../values.js';
 import { definitionOf, epoch } from './definition.js';
 import { type Owner, ownerOf } from './members.js';
-import { buildPlan, Member, type Plan, type Reference } from './plan.js';
+import { buildPlan, type Plan, type Reference } from './plan.js';
 
 /** A plan, with the class or the instance that was called. */
 export class Binding {
   readonly epoch = epoch.current;
   /** How far its members have been checked. What is fit for `call` is fit for `callAsync`. */
   fitFor: 'call' | 'callAsync' | undefined;
+  /** Counts the uses of `call` and of `callAsync` that could have taken the fast path. */
+  readonly calls: [number, number] = [0, 0];
 
   constructor(
     readonly owner: Owner,
@@ -21,16 +23,16 @@ export class Binding {
   }
 
   resolve(reference: Reference): unknown {
-    return reference instanceof Member ? (this.#holderOf(reference) as Bag)[reference.name] : reference;
+    return reference.member === undefined ? reference.value : (this.holderOf(reference) as Bag)[reference.member];
   }
 
   /** Calls what a reference stands for, with the right `this`. */
-  apply(reference: Reference, args: unknown[], target = this.resolve(reference)): unknown {
-    return Reflect.apply(target as Callable, this.#holderOf(reference), args);
+  apply(reference: Reference, args: unknown[]): unknown {
+    return Reflect.apply(this.resolve(reference) as Callable, this.holderOf(reference), args);
   }
 
-  #holderOf(reference: Reference): object {
-    return reference instanceof Member && !reference.isStatic ? this.instance : this.owner;
+  holderOf(reference: Reference): object {
+    return reference.isOnInstance ? this.instance : this.owner;
   }
 }
 

@@ -4,7 +4,7 @@ import { describe } from '../values.js';
 import { type Binding, bindingOf } from './binding.js';
 import { definitionOf } from './definition.js';
 import { hasMember, isOperation, nearestMember, needsArguments } from './members.js';
-import { type Body, Member, type PlanNode, type Reference } from './plan.js';
+import type { Body, PlanNode, Reference } from './plan.js';
 
 export const MAX_DEPTH = 256;
 
@@ -28,7 +28,7 @@ export function checkedBindingOf(operation: object, sync: boolean, depth = 0): B
 }
 
 function checkBody(binding: Binding, { nodes, validation }: Body, sync: boolean, depth: number): void {
-  for (const schema of (validation?.target ?? []) as StandardSchema[]) {
+  for (const schema of (validation?.target.value ?? []) as StandardSchema[]) {
     checkFunction(validation as PlanNode, schema['~standard'].validate, sync);
   }
   for (const node of nodes) checkNode(binding, node, sync, depth);
@@ -42,22 +42,23 @@ export function checkNode(binding: Binding, node: PlanNode, sync: boolean, depth
   const hasOwnContext = node.input ?? node.output;
   if (node.body || !isOperation(target)) {
     checkFunction(node, target, sync);
+    if (!node.target.isOnInstance) node.checkedFunction = target;
     if (hasOwnContext) throw fault('INVALID_STEP', node, '"input" and "output" are only for a nested operation.');
     // The wrapper of a whole call holds the plan, which has been checked.
     if (node.body && node.body !== binding.plan) checkBody(binding, node.body, sync, depth);
     return;
   }
   const child = checkedBindingOf(target as object, sync, depth + 1).plan;
-  if (node.track === 'failure' && !hasOwnContext && !child.nodes.some(({ track }) => track === 'failure')) {
+  if (node.track === 'failure' && !hasOwnContext && child.lastFailureStep < 0) {
     const message = `${child.operation} has no failure steps, so nothing in it would run. Give it a context of its own with "input".`;
     throw fault('INVALID_STEP', node, message);
   }
 }
 
 function lookUp(binding: Binding, node: PlanNode, reference: Reference): unknown {
-  if (!(reference instanceof Member) || reference.isStatic) return binding.resolve(reference);
+  if (!reference.isOnInstance) return binding.resolve(reference);
   const { owner, receiver } = binding;
-  const { name } = reference;
+  const name = reference.member as string;
   const hasInstance = receiver !== undefined || !needsArguments(owner);
   const holder = hasInstance ? binding.instance : owner.prototype;
 

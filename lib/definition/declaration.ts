@@ -75,9 +75,8 @@ export function declare(
   if ([before, after, replace].filter(STRING[1]).length > 1) {
     throw fault('INVALID_STEP', site, 'give only one of "before", "after" and "replace".');
   }
-  const reserved = REGISTRARS.find((name) =>
-    [target, options.if, rollback, around, input, output].flat().includes(name),
-  );
+  const methods = [target, options.if, rollback, input, output].concat(around);
+  const reserved = methods.find((method) => REGISTRARS.includes(method as string)) as string | undefined;
   if (reserved)
     throw fault('INVALID_STEP', site, `"${reserved}" belongs to the library. Give the method another name.`);
 

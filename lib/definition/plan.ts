@@ -5,16 +5,13 @@ import type { Definition } from './definition.js';
 import { hasStep, nameOf, type Owner } from './members.js';
 import type { Placed } from './outline.js';
 
-/** A member that is looked up at each call, so that overriding and stubbing it work. */
-export class Member {
-  constructor(
-    readonly name: string,
-    readonly isStatic: boolean,
-  ) {}
+/** A function or an operation, given directly or by the name of a member. */
+export interface Reference {
+  /** Looked up at each call, so that overriding and stubbing work. */
+  readonly member: string | undefined;
+  readonly isOnInstance: boolean;
+  readonly value: unknown;
 }
-
-/** A function, an operation, or a {@link Member} that holds either. */
-export type Reference = object;
 
 /** A step, a group or the validation, as the engine runs it. */
 export class PlanNode implements Site {
@@ -25,6 +22,8 @@ export class PlanNode implements Site {
   rollback: Reference | undefined;
   input: Reference | undefined;
   output: Reference | undefined;
+  /** What the target was when it was checked, if a function. It spares each turn a slower test. */
+  checkedFunction: unknown;
   /** What a group holds. */
   body: Body | undefined;
   /** For a group that an `around` option made, the name of its wrapper. Its own name is that of what it wraps. */
@@ -45,7 +44,10 @@ export interface Body {
 }
 
 /** All that a class runs, worked out once. */
-export interface Plan extends Body, Site {}
+export interface Plan extends Body, Site {
+  /** The index of the last failure step that is in no group, or -1. */
+  readonly lastFailureStep: number;
+}
 
 /** A static with this key lets a class have no steps, as an empty composition does. */
 export const MAY_BE_EMPTY = Symbol('may be empty');
@@ -78,7 +80,8 @@ export function buildPlan(definition: Definition): Plan {
     throw fault('NO_STEPS', { operation }, "it has no steps. Declare one, as in static { this.step('save'); }.");
   }
   const schemas: readonly StandardSchema[] = outline.schemas;
-  return { operation, nodes, validation: schemas[0] && new PlanNode('accepts', operation, 'accepts', schemas) };
+  const validation = schemas[0] && new PlanNode('accepts', operation, 'accepts', referTo(owner, schemas));
+  return { operation, nodes, validation, lastFailureStep: nodes.findLastIndex(({ track }) => track === 'failure') };
 }
 
 /** Puts a body inside one group for each wrapper of an `around` option, and gives the outermost. */
@@ -88,8 +91,9 @@ export function wrap(
   body: Body,
   { operation, name, track }: Pick<PlanNode, 'operation' | 'name' | 'track'>,
 ): PlanNode | undefined {
+  if (wrappers === undefined) return undefined;
   let group: PlanNode | undefined;
-  for (const wrapper of [wrappers ?? []].flat().reverse()) {
+  for (const wrapper of [wrappers].flat().reverse()) {
     const inner = group ? { nodes: [group] } : body;
     group = new PlanNode('group', operation, name, referTo(owner, wrapper));
     group.track = track;
@@ -100,5 +104,6 @@ export function wrap(
 }
 
 function referTo(owner: Owner, target: Target): Reference {
-  return typeof target === 'string' ? new Member(target, hasStep(owner, target)) : target;
+  const member = typeof target === 'string' ? target : undefined;
+  return { member, isOnInstance: member !== undefined && !hasStep(owner, member), value: target };
 }

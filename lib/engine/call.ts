@@ -6,9 +6,11 @@ import { fault } from '../errors.js';
 import { traceInto } from '../inspect/trace.js';
 import { BOOLEAN, checkOptions, type Rule, WRAPPERS } from '../options.js';
 import { isObject, type Maybe } from '../values.js';
+import { warmUp } from './compile.js';
 import { Frame, type Run } from './frame.js';
 import { runOperation } from './operation.js';
 import { contextBusy, guardStart } from './overlap.js';
+import { runBody } from './railway.js';
 import { RunContext } from './run-context.js';
 import { everywhere, watched } from './seam.js';
 import { drive, type Task } from './task.js';
@@ -32,6 +34,7 @@ export function start(operation: unknown, sync: boolean, input: unknown, options
     throw fault('INVALID_CALL', { operation: sync ? 'call()' : 'callAsync()' }, message);
   }
   const binding = checkedBindingOf(operation as object, sync);
+  if (options === undefined && !everywhere.seams && !(input instanceof RunContext)) warmUp(binding, sync);
   const { plan } = binding;
   let body: Body = plan;
   if (options !== undefined) {
@@ -57,17 +60,18 @@ export function start(operation: unknown, sync: boolean, input: unknown, options
     seams: options?.trace ? [traceInto(ctx), ...(seams ?? [])] : seams,
     parent: parent?.run,
   };
-  const task = runCall(new Frame(binding, ctx, run, (parent?.depth ?? 0) + 1), parent, body);
+  const frame = new Frame(binding, ctx, run, (parent?.depth ?? 0) + 1);
+  const whole = watched('operation', frame, plan, runOperation(frame, parent, runBody(frame, body)));
+  const task = parent ? within(parent, run, whole) : whole;
   return ctx === input && !sync ? guardStart(run, () => drive(task)) : drive(task);
 }
 
-function* runCall(frame: Frame, parent: Frame | undefined, body: Body): Task<RunContext> {
-  if (parent) parent.nested = frame.run;
+function* within<T>(parent: Frame, run: Run, task: Task<T>): Task<T> {
+  parent.nested = run;
   try {
-    yield* watched('operation', frame, frame.binding.plan, runOperation(frame, parent, body));
-    return frame.ctx;
+    return yield* task;
   } finally {
-    if (parent?.nested === frame.run) parent.nested = undefined;
+    if (parent.nested === run) parent.nested = undefined;
   }
 }
 

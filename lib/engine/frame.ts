@@ -53,6 +53,10 @@ export class Frame {
     return this.finished?.length ?? 0;
   }
 
+  rememberIfDone(node: PlanNode): void {
+    if (node.rollback && this.ctx.isSuccess) this.remember({ frame: this, node, params: this.ctx.params });
+  }
+
   remember(finished: Finished): void {
     (this.finished ??= []).push(finished);
   }
@@ -60,9 +64,11 @@ export class Frame {
 
 /** Why the run must end now, if it must. */
 export function stopReason(run: Run | undefined): { error: unknown } | undefined {
-  if (!run) return undefined;
-  if (run.stopped) return { error: run.stopped };
-  return run.signal?.aborted ? { error: run.signal.reason } : stopReason(run.parent);
+  for (; run; run = run.parent) {
+    if (run.stopped) return { error: run.stopped };
+    if (run.signal?.aborted) return { error: run.signal.reason };
+  }
+  return undefined;
 }
 
 export function throwIfStopped({ run }: Frame): void {

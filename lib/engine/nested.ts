@@ -9,13 +9,14 @@ import { adopt, applyReturned } from './step.js';
 import type { Task } from './task.js';
 
 /** Runs an operation as a step: on the same context or, with `input` or `output`, on one of its own. */
-export function runNested(frame: Frame, node: PlanNode, operation: object): Task {
+export function runNested(frame: Frame, node: PlanNode, operation: object): Task<unknown> {
   const binding = checkedBindingOf(operation, frame.run.sync);
-  const runOn = (ctx: RunContext): Task => runOperation(new Frame(binding, ctx, frame.run, frame.depth + 1), frame);
+  const runOn = (ctx: RunContext): Task<unknown> =>
+    runOperation(new Frame(binding, ctx, frame.run, frame.depth + 1), frame);
   return (node.input ?? node.output) ? runApart(frame, node, runOn) : runOn(frame.ctx);
 }
 
-function* runApart(frame: Frame, node: PlanNode, runOn: (ctx: RunContext) => Task): Task {
+function* runApart(frame: Frame, node: PlanNode, runOn: (ctx: RunContext) => Task<unknown>): Task {
   const { ctx } = frame;
   const { input, output } = node;
   const params = input ? yield* watched('input', frame, node, invoke(frame, input, ctx)) : ctx.params;

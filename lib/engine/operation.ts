@@ -1,13 +1,17 @@
 import { MAX_DEPTH } from '../definition/check.js';
-import type { Body } from '../definition/plan.js';
 import { fault } from '../errors.js';
 import type { Frame } from './frame.js';
 import { runBody } from './railway.js';
 import { undo } from './rollback.js';
+import type { RunContext } from './run-context.js';
 import type { Task, Thrown } from './task.js';
 
 /** Runs one operation on its context. If it ends badly it is undone; if well, its parent takes over its rollbacks. */
-export function* runOperation(frame: Frame, parent?: Frame, body: Body = frame.binding.plan): Task {
+export function* runOperation(
+  frame: Frame,
+  parent?: Frame,
+  steps = runBody(frame, frame.binding.plan),
+): Task<RunContext> {
   if (frame.depth > MAX_DEPTH) {
     const message = `more than ${MAX_DEPTH} operations are nested. Does one nest itself without end?`;
     throw fault('TOO_DEEP', parent?.site ?? frame.site, message);
@@ -17,7 +21,7 @@ export function* runOperation(frame: Frame, parent?: Frame, body: Body = frame.b
   let thrown: Thrown | undefined;
   ctx.frame = frame;
   try {
-    yield* runBody(frame, body);
+    yield* steps;
   } catch (error) {
     thrown = { error };
   }
@@ -31,4 +35,5 @@ export function* runOperation(frame: Frame, parent?: Frame, body: Body = frame.b
     ctx.useParams(params);
   }
   if (thrown) throw thrown.error;
+  return ctx;
 }

@@ -6,9 +6,9 @@ import { runGroup } from './group.js';
 import { invoke } from './invoke.js';
 import { runNested } from './nested.js';
 import { endStrayCall } from './overlap.js';
-import { skip, watched } from './seam.js';
+import { skip, watched, watchedNow } from './seam.js';
 import { runStep } from './step.js';
-import type { Task, Thrown } from './task.js';
+import type { Rest, Task, Thrown } from './task.js';
 import { validate } from './validation.js';
 
 /** The railway: one pass over the steps, each of which looks at the track when its turn comes. */
@@ -34,7 +34,17 @@ export function* runBody(frame: Frame, { nodes, validation }: Body): Task {
         if (node.condition && !(yield* watched('condition', frame, node, holds(frame, node.condition)))) {
           skip(frame, node, 'condition');
         } else {
-          yield* runNode(frame, node);
+          const target = frame.binding.resolve(node.target);
+          const isNested = target !== node.checkedFunction && isOperation(target);
+          try {
+            const rest = startNode(frame, node, target, isNested);
+            if (rest) yield* rest;
+          } finally {
+            frame.halted ||= node.fastForward;
+          }
+          frame.rememberIfDone(node);
+          // An abort during the last step still ends the run. One during a final COMMIT comes too late.
+          if (!node.body && !isNested) throwIfStopped(frame);
         }
       } catch (error) {
         thrown = { error };
@@ -56,18 +66,9 @@ function* holds(frame: Frame, condition: Reference): Task<boolean> {
   return Boolean(verdict);
 }
 
-function* runNode(frame: Frame, node: PlanNode): Task {
-  const { ctx } = frame;
-  const target = frame.binding.resolve(node.target);
-  try {
-    if (node.kind === 'accepts') yield* validate(frame, node);
-    else if (node.body) yield* watched('group', frame, node, runGroup(frame, node));
-    else if (isOperation(target)) yield* watched('operation', frame, node, runNested(frame, node, target as object));
-    else yield* watched('step', frame, node, runStep(frame, node, target));
-  } finally {
-    frame.halted ||= node.fastForward;
-  }
-  if (node.rollback && ctx.isSuccess) frame.remember({ frame, node, params: ctx.params });
-  // An abort during the last step still ends the run. One during a final COMMIT comes too late.
-  if (!node.body && !isOperation(target)) throwIfStopped(frame);
+function startNode(frame: Frame, node: PlanNode, target: unknown, isNested: boolean): Rest {
+  if (node.kind === 'accepts') return validate(frame, node);
+  if (node.body) return watched('group', frame, node, runGroup(frame, node));
+  if (isNested) return watched('operation', frame, node, runNested(frame, node, target as object));
+  return watchedNow('step', frame, node, runStep, target);
 }

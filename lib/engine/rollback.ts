@@ -4,11 +4,11 @@ import type { Outcome } from '../outcome.js';
 import { kindOf } from '../values.js';
 import { codeOf, report } from './exceptions.js';
 import { clock, type Finished, Frame } from './frame.js';
-import { invoke } from './invoke.js';
+import { whenSettled } from './invoke.js';
 import { endStrayCall } from './overlap.js';
 import type { RunContext } from './run-context.js';
-import { watched } from './seam.js';
-import { attempt, type Task, type Thrown } from './task.js';
+import { watchedNow } from './seam.js';
+import type { Rest, Task, Thrown } from './task.js';
 
 /**
  * Undoes the frame's finished steps from `mark` on, newest first.
@@ -42,7 +42,13 @@ function* undoStep(
   ctx.frame = frame;
   ctx.useParams(params);
 
-  let failed = yield* attempt(watched('rollback', frame, node, callRollback(frame, node)));
+  let failed: Thrown | undefined;
+  try {
+    const rest = watchedNow('rollback', frame, node, callRollback, ctx);
+    if (rest) yield* rest;
+  } catch (error) {
+    failed = { error };
+  }
   if (frame.nested) failed = yield* endStrayCall(frame, failed);
 
   ctx.frame = outerFrame;
@@ -53,9 +59,12 @@ function* undoStep(
   return failed;
 }
 
+function callRollback(frame: Frame, node: PlanNode, ctx: RunContext): Rest {
+  return whenSettled(frame, node, frame.binding.apply(node.rollback as Reference, [ctx]), concludeRollback);
+}
+
 /** A rollback that returns `err()`, or another operation's failed context, has not undone its step. */
-function* callRollback(frame: Frame, node: PlanNode): Task {
-  const returned = yield* invoke(frame, node.rollback as Reference, frame.ctx);
+function concludeRollback(frame: Frame, node: PlanNode, returned: unknown): void {
   if (kindOf(returned) === 'context' && returned !== frame.ctx) (returned as RunContext).unwrap();
   if (kindOf(returned) === 'outcome' && (returned as Outcome).status === 'failure') {
     throw fault('FAILED', node, 'its rollback returned err().', { cause: (returned as Outcome).value });

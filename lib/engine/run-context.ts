@@ -17,6 +17,9 @@ const NO_TAGS: readonly string[] = Object.freeze([]);
 const NO_RESULT = {};
 const BY_HAND: Site = { operation: 'Context' };
 
+/** In place of a site, says that the params have been checked and copied. */
+export const ALREADY_COPIED: Site = { operation: '' };
+
 // Inherits nothing, so `constructor` and `__proto__` are ordinary keys. Unlike Object.create(null),
 // V8 keeps such objects in its fast mode.
 function State(): void {}
@@ -48,7 +51,7 @@ export class RunContext {
   declare trace?: TraceNode;
 
   constructor(params?: unknown, site = BY_HAND) {
-    this.#params = acceptParams(params, site);
+    this.#params = site === ALREADY_COPIED ? (params as object) : acceptParams(params, site);
   }
 
   get params(): object {
@@ -125,15 +128,15 @@ export class RunContext {
   }
 
   onSuccess(...tagsAndCallback: unknown[]): this {
-    return this.#on('success', tagsAndCallback);
+    return on(this, 'success', tagsAndCallback);
   }
 
   onFailure(...tagsAndCallback: unknown[]): this {
-    return this.#on('failure', tagsAndCallback);
+    return on(this, 'failure', tagsAndCallback);
   }
 
   onError(...tagsAndCallback: unknown[]): this {
-    return this.#on('error', tagsAndCallback);
+    return on(this, 'error', tagsAndCallback);
   }
 
   match(handlers: Partial<Record<Status, Callable>>): unknown {
@@ -152,11 +155,11 @@ export class RunContext {
   toJSON(): object {
     const { result } = this;
     // JSON.stringify would show an Error as {}.
-    return this.#summary(result instanceof Error ? { name: result.name, message: result.message } : result);
+    return summary(this, result instanceof Error ? { name: result.name, message: result.message } : result);
   }
 
   [Symbol.for('nodejs.util.inspect.custom')](): object {
-    return this.#summary(this.result);
+    return summary(this, this.result);
   }
 
   /** The one place where the track changes. `site` is blamed if this leaves the success track. */
@@ -190,19 +193,18 @@ export class RunContext {
   useParams(params: object): void {
     this.#params = params;
   }
+}
 
-  #summary(result: unknown): object {
-    return { status: this.status, result, tags: this.tags, failedStep: this.failedStep };
-  }
+function summary({ status, tags, failedStep }: RunContext, result: unknown): object {
+  return { status, result, tags, failedStep };
+}
 
-  #on(status: Status, tags: unknown[]): this {
-    const callback = tags.pop();
-    if (typeof callback !== 'function')
-      throw fault('INVALID_CALL', BY_HAND, 'give the tags first and a callback last.');
-    const wanted = tags.length === 0 || this.tags.some((tag) => tags.includes(tag));
-    if (this.status === status && wanted) (callback as Callable)(this);
-    return this;
-  }
+function on<Ctx extends RunContext>(ctx: Ctx, status: Status, tags: unknown[]): Ctx {
+  const callback = tags.pop();
+  if (typeof callback !== 'function') throw fault('INVALID_CALL', BY_HAND, 'give the tags first and a callback last.');
+  const wanted = tags.length === 0 || ctx.tags.some((tag) => tags.includes(tag));
+  if (ctx.status === status && wanted) (callback as Callable)(ctx);
+  return ctx;
 }
 
 /** A missing handler is refused on every track, not only on the day that it is needed. */

@@ -3,7 +3,7 @@ import type { Site } from '../errors.js';
 import type { SkipReason } from '../types/trace.js';
 import { isThenable, type Maybe } from '../values.js';
 import type { Frame } from './frame.js';
-import { drive, type Task } from './task.js';
+import { drive, type Rest, type Task } from './task.js';
 
 /** One piece of a run. The first three kinds hold other pieces, and the rest are one call of user code. */
 export interface Visit {
@@ -26,6 +26,23 @@ export const everywhere: { seams: readonly Seam[] | undefined } = { seams: undef
 export function watched<T>(kind: Visit['kind'], frame: Frame, site: Site, task: Task<T>): Task<T> {
   const { seams } = frame.run;
   return seams ? through(seams, { kind, frame, site }, task) : task;
+}
+
+/** As {@link watched}, for work that is done at once if it can be. A task would cost more than a small step does. */
+export function watchedNow<A>(
+  kind: Visit['kind'],
+  frame: Frame,
+  node: PlanNode,
+  work: (frame: Frame, node: PlanNode, argument: A) => Rest,
+  argument: A,
+): Rest {
+  return frame.run.seams
+    ? watched(kind, frame, node, asTask(work, frame, node, argument))
+    : work(frame, node, argument);
+}
+
+function* asTask<Args extends unknown[]>(work: (...args: Args) => Rest, ...args: Args): Task {
+  yield* work(...args) ?? [];
 }
 
 function* through<T>(seams: readonly Seam[], visit: Visit, task: Task<T>): Task<T> {

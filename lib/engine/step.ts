@@ -2,19 +2,33 @@ import { settings } from '../config.js';
 import type { PlanNode } from '../definition/plan.js';
 import { fault } from '../errors.js';
 import { err, ok, type Outcome } from '../outcome.js';
-import { describe, isPlain, isThenable, kindOf } from '../values.js';
+import { type Callable, describe, isPlain, kindOf } from '../values.js';
 import type { Frame } from './frame.js';
-import { awaitable } from './invoke.js';
+import { whenSettled } from './invoke.js';
 import type { RunContext } from './run-context.js';
-import type { Task } from './task.js';
+import type { Rest } from './task.js';
 
 /** Calls a function step or a data step, and applies what it returns. */
-export function* runStep(frame: Frame, node: PlanNode, target: unknown): Task {
+export function runStep(frame: Frame, node: PlanNode, target: unknown): Rest {
   const { ctx } = frame;
+  const self = frame.binding.holderOf(node.target);
+  const step = target as Callable;
   ctx.lastAt = node;
-  const args = node.kind === 'flow' ? [{ ...ctx.params, ...ctx.state }, ctx] : [ctx];
-  let returned = frame.binding.apply(node.target, args, target);
-  if (isThenable(returned)) returned = yield awaitable(frame, returned);
+  return whenSettled(
+    frame,
+    node,
+    node.kind === 'flow' ? step.call(self, dataOf(ctx), ctx) : step.call(self, ctx),
+    concludeStep,
+  );
+}
+
+export function dataOf({ params, state }: RunContext): object {
+  // Node 20 is several times slower at adding keys to a literal that begins with a spread.
+  return { __proto__: Object.prototype, ...params, ...state };
+}
+
+export function concludeStep(frame: Frame, node: PlanNode, returned: unknown): void {
+  const { ctx } = frame;
   if (!applyReturned(ctx, node, returned) && node.kind === 'flow')
     applyOutcome(ctx, wrapBareValue(frame, node, returned));
 }

@@ -6,6 +6,9 @@ import type { Maybe } from '../values.js';
  */
 export type Task<T = void> = Generator<PromiseLike<unknown>, T, unknown>;
 
+/** What is left of work that began at once: nothing, unless it met a promise. */
+export type Rest = Task<unknown> | undefined;
+
 /** An exception in a box, because `undefined` can be thrown too. */
 export interface Thrown {
   readonly error: unknown;

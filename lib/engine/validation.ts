@@ -8,7 +8,7 @@ import type { Task } from './task.js';
 
 /** Fails the context with every schema's issues, or gives it the schemas' output as its params. */
 export function* validate(frame: Frame, node: PlanNode): Task {
-  const parsed = yield* watched('accepts', frame, node, parse(frame, node.target as readonly StandardSchema[]));
+  const parsed = yield* watched('accepts', frame, node, parse(frame, node.target.value as readonly StandardSchema[]));
   if (parsed) frame.ctx.useParams(parsed.params);
 }
 

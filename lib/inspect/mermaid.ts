@@ -8,9 +8,9 @@ interface Next {
   readonly failure: string;
 }
 
-/** Mermaid's entity codes, so that no name is read as syntax, Markdown or HTML. */
+/** Mermaid's entity codes, so that no name is read as syntax, Markdown or HTML. Even in quotes, "direction LR" is syntax. */
 function text(name: string): string {
-  return name.replace(/[^\p{L}\p{N} ]|^ |^$/gu, (character) => `#${character.codePointAt(0) ?? 32};`);
+  return name.replace(/[^\p{L}\p{N} ]|^ |^$|(?<=direction) /giu, (character) => `#${character.codePointAt(0) ?? 32};`);
 }
 
 class Diagram {

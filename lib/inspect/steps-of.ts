@@ -1,6 +1,6 @@
 import { type Binding, bindingOf } from '../definition/binding.js';
 import { isOperation, nameOf } from '../definition/members.js';
-import { type Body, Member, type PlanNode, type Reference } from '../definition/plan.js';
+import type { Body, PlanNode, Reference } from '../definition/plan.js';
 import { fault } from '../errors.js';
 import type { AnyOperation } from '../types/targets.js';
 import { describe } from '../values.js';
@@ -52,7 +52,7 @@ function declared(binding: Binding, outermost: PlanNode, ancestors: readonly unk
   if (node.input ?? node.output) step.ownContext = true;
   if (node.body) step.steps = list(binding, node.body, ancestors);
 
-  const needsInstance = node.target instanceof Member && !node.target.isStatic && !binding.receiver;
+  const needsInstance = node.target.isOnInstance && !binding.receiver;
   const target = needsInstance ? undefined : binding.resolve(node.target);
   if (isOperation(target)) {
     const child = bindingOf(target as object);
@@ -63,7 +63,6 @@ function declared(binding: Binding, outermost: PlanNode, ancestors: readonly unk
 }
 
 /** An inline function takes its name from the option that holds it, which says nothing. */
-function labelOf(reference: Reference, option: string): string {
-  const name = reference instanceof Member ? reference.name : nameOf(reference);
-  return name === option && !(reference instanceof Member) ? '' : name;
+function labelOf({ member, value }: Reference, option: string): string {
+  return member ?? (nameOf(value as object) === option ? '' : nameOf(value as object));
 }

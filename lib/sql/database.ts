@@ -35,7 +35,7 @@ export function connect<Client, Handle, Options extends object = object>(
 
     transaction(options) {
       checkOptions(options ?? {}, rules, 'INVALID_CALL', { operation: 'db.transaction()' });
-      return wrapperFor(adapter as Adapter, { ...options });
+      return wrapperFor(adapter, { ...options });
     },
 
     afterCommit(hook) {

@@ -87,9 +87,9 @@ describe('in Chromium', () => {
         const Op = define((op) => op.around(passThrough, () => op.step(noop, { name, if: condition }), { name }));
         const labels = await page.evaluate(async (chart) => {
           document.body.innerHTML = (await mermaid.render('chart', chart)).svg;
-          return [...document.querySelectorAll('.nodeLabel')].map((label) => label.textContent);
+          return [...document.querySelectorAll('text')].map((label) => label.textContent);
         }, toMermaid(Op));
-        expect(labels).to.have.members(['Op', name, name, name, 'success', 'failure']);
+        expect(labels).to.have.members(['Op', name, name, name, 'yes', 'no', 'success', 'failure']);
       });
     }
   });

@@ -95,5 +95,5 @@ export async function observe(world, call) {
   } catch (error) {
     ending = { thrown: error?.code === 'ROLLBACK_FAILED' ? { cause: error.cause, errors: error.errors } : error };
   }
-  return { events: world.events, reported, ending };
+  return { events: [...world.events], reported: [...reported], ending };
 }

@@ -1,10 +1,10 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { Context } from 'operable';
-import { define } from '../support/helpers.js';
+import { define, heat } from '../support/helpers.js';
 import { build, observe } from './build.js';
 import { predict } from './model.js';
-import { programs } from './programs.js';
+import { linearPrograms, programs } from './programs.js';
 
 const SETTINGS = { seed: Number(process.env.SEED ?? 20_261), numRuns: Number(process.env.RUNS ?? 1000) };
 const forEachProgram = (check) => fc.assert(fc.asyncProperty(programs, check), SETTINGS);
@@ -24,6 +24,19 @@ describe('random operations', function () {
         const Op = build(program, world, allowAsync);
         expect(await observe(world, (signal) => Op[method]({}, { signal }))).to.deep.equal(predict(program));
       }));
+
+    it(`do under ${title} what they did on the engine, once they are compiled`, () => {
+      const check = async (program) => {
+        const world = {};
+        const Op = build(program, world, allowAsync);
+        const cold = await observe(world, () => Op[method]());
+        await heat(Op, method);
+        expect(await observe(world, () => Op[method]()))
+          .to.deep.equal(cold)
+          .and.deep.equal(predict(program, false));
+      };
+      return fc.assert(fc.asyncProperty(linearPrograms, check), { ...SETTINGS, numRuns: SETTINGS.numRuns / 5 });
+    });
   }
 
   it('leave the context fit to be used again, however they end', () => {
@@ -33,8 +46,7 @@ describe('random operations', function () {
     return forEachProgram(async (program) => {
       const [world, ctx] = [{}, new Context({ id: 1 })];
       const { events } = await observe(world, (signal) => build(program, world, true).callAsync(ctx, { signal }));
-      const count = events.length;
-      expect([Reuse.call(ctx).result, events.length]).to.deep.equal([[1, undefined], count]);
+      expect([Reuse.call(ctx).result, world.events]).to.deep.equal([[1, undefined], events]);
     });
   });
 

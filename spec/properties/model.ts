@@ -26,7 +26,7 @@ function caught(action) {
   }
 }
 
-export function predict(program) {
+export function predict(program, hasSignal = true) {
   const events = [];
   const reported = [];
   let aborted = false;
@@ -152,7 +152,7 @@ export function predict(program) {
   }
 
   const ctx = fresh();
-  const error = caught(() => operation(program, ctx, [], true));
+  const error = caught(() => operation(program, ctx, [], hasSignal));
   const thrown = error instanceof RollbackFailed ? { ...error } : error;
   return { events, reported, ending: error ? { thrown } : ctx };
 }

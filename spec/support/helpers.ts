@@ -86,3 +86,19 @@ export async function until(condition, seconds = 20) {
     await new Promise((resolve) => setTimeout(resolve, 10));
   }
 }
+
+/** False under --disallow-code-generation-from-strings, where every spec must pass on the engine alone. */
+export const CAN_COMPILE = !process.execArgv.includes('--disallow-code-generation-from-strings');
+
+/** Calls an operation until it is hot, checks that it was compiled where it can be, and returns it. */
+export async function heat(operation, method = 'call', params = {}) {
+  for (let count = 0; count < 200; count++) {
+    try {
+      await operation[method](params);
+    } catch {
+      // How the calls end does not matter.
+    }
+  }
+  expect(Object.hasOwn(operation, `~${method}`), 'compiled').to.equal(CAN_COMPILE);
+  return operation;
+}

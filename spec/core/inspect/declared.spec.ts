@@ -55,7 +55,7 @@ describe('toMermaid', () => {
   function edgesOf(Op) {
     const chart = toMermaid(Op);
     const labels = Object.fromEntries([...chart.matchAll(/(\w+)[[({]+"(.*)"/g)].map(([, id, label]) => [id, label]));
-    return [...chart.matchAll(/(\w+) (\S+>\S*) (\w+)/g)].map(
+    return [...chart.matchAll(/^ *(\w+) (\S+>\S*) (\w+)$/gm)].map(
       ([, from, arrow, to]) => `${labels[from]} ${arrow} ${labels[to]}`,
     );
   }

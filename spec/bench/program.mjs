@@ -1,0 +1,39 @@
+import { describeSteps, OPERATIONS } from './workloads.mjs';
+
+/** A whole program that times one contender on one workload, and prints the time and a sample of its results. */
+export function writeProgram(contender, workload) {
+  const operations = Array.from({ length: OPERATIONS }, (_, operation) => operation);
+  const [async, wait] = workload.isAsync ? ['async', 'await'] : ['', ''];
+  return `'use strict';
+${contender.imports ?? ''}
+const ledger = { undone: 0 };
+${operations.map((operation) => contender.write(workload, describeSteps(workload, operation), `entry${operation}`)).join('\n')}
+
+const entries = [${operations.map((operation) => `entry${operation}`)}];
+const makers = [${operations.map((operation) => `(seed) => ({ seed${operation}: seed, failsAt: ${workload.failsAt ?? -1} })`)}];
+const inputs = Array.from({ length: 256 }, (_, index) => makers[index % ${OPERATIONS}](index));
+// Results are kept, or the compiler would drop the work that makes them.
+const kept = Array.from(inputs);
+
+${async} function batch(calls) {
+  for (let call = 0; call < calls; call++) kept[call & 255] = ${wait} entries[call % ${OPERATIONS}](inputs[call & 255]);
+}
+
+async function timeFor(milliseconds) {
+  const start = performance.now();
+  let calls = 0;
+  for (; performance.now() - start < milliseconds; calls += 1024) await batch(1024);
+  return ((performance.now() - start) * 1e6) / calls;
+}
+
+(async () => {
+  await timeFor(400);
+  // Other work on the machine only ever adds time, so the fastest slice is the truest. Each spans many collections.
+  let nanoseconds = Infinity;
+  for (let slice = 0; slice < 16; slice++) nanoseconds = Math.min(nanoseconds, await timeFor(40));
+  ledger.undone = 0;
+  await batch(256);
+  console.log(JSON.stringify({ nanoseconds, results: [kept.map(${contender.read}), ledger] }));
+})();
+`;
+}

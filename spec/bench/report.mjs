@@ -1,0 +1,2 @@
+export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+export const row = (...cells) => `| ${cells.join(' | ')} |`;
