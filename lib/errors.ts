@@ -15,7 +15,10 @@ export type OperableErrorCode =
   | 'COMMIT_UNKNOWN'
   | 'TRANSACTION_ABORTED'
   | 'TRANSACTION_ENDED'
-  | 'DATABASE_BUSY';
+  | 'DATABASE_BUSY'
+  // From operable/dbos.
+  | 'NOT_DURABLE'
+  | 'OPERATION_CHANGED';
 
 /** The library's own error. Its message never holds a value of `params` or `state`. */
 export class OperableError extends Error {

@@ -5,6 +5,7 @@ import { isFatal } from './engine/exceptions.js';
 import { type Frame, throwIfStopped } from './engine/frame.js';
 import { settle } from './engine/invoke.js';
 import type { RunContext } from './engine/run-context.js';
+import { watched } from './engine/seam.js';
 import { attempt, drive, type Task } from './engine/task.js';
 import { fault } from './errors.js';
 import { checkOptions, FUNCTION, type Rule } from './options.js';
@@ -50,7 +51,7 @@ export function retry(options: RetryOptions): Wrapper {
       const again =
         count < limit &&
         !(thrown && isFatal(frame, reason)) &&
-        (when ? yield* settle(frame, () => when(reason, ctx as unknown as Context)) : (thrown ?? ctx.isError));
+        (when ? yield* watched('condition', frame, frame.site, wants(frame, when, reason)) : (thrown ?? ctx.isError));
       if (!again) {
         if (thrown) throw reason;
         return;
@@ -68,6 +69,10 @@ export function retry(options: RetryOptions): Wrapper {
   return function retry(ctx, next) {
     return drive(loop(ctx as unknown as RunContext, next, attempts));
   };
+}
+
+function* wants(frame: Frame, when: NonNullable<RetryOptions['when']>, reason: unknown): Task<boolean> {
+  return Boolean(yield* settle(frame, () => when(reason, frame.ctx as unknown as Context)));
 }
 
 function* sleep(frame: Frame, milliseconds: number): Task {

@@ -19,16 +19,21 @@ let lastPrimitive: Report | undefined;
  * Tells the error handlers of an exception from code that began at `since`, and gives the innermost step that threw.
  * If this operation, or one that began inside that code, has reported it since then, it is only on its way up.
  */
-export function report({ ctx, site, run, began }: Frame, error: unknown, since: number): Site {
+export function report(frame: Frame, error: unknown, since: number): Site {
+  const { ctx, site, run, began } = frame;
   const earlier = isObject(error) ? reports.get(error) : lastPrimitive;
   const isRecent = earlier && earlier.time > since && Object.is(earlier.error, error);
   if (isRecent && (earlier.frameBegan > since || earlier.frameBegan === began)) return earlier.site;
-  const entry = { error, time: ++clock.now, frameBegan: began, site };
-  if (isObject(error)) reports.set(error, entry);
-  else lastPrimitive = entry;
+  noteReported(frame, error, site);
   // The rollbacks' own errors have been reported one by one.
   if (!isEchoOf(stopReason(run), error) && codeOf(error) !== 'ROLLBACK_FAILED') tellHandlers(error, ctx);
   return site;
+}
+
+export function noteReported({ began }: Frame, error: unknown, site: Site): void {
+  const entry = { error, time: ++clock.now, frameBegan: began, site };
+  if (isObject(error)) reports.set(error, entry);
+  else lastPrimitive = entry;
 }
 
 export function tellHandlers(error: unknown, ctx: RunContext): void {

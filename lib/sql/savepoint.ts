@@ -1,11 +1,18 @@
 import { attempt, type Task } from '../engine/task.js';
 import { fault } from '../errors.js';
-import { confirm, execute, type Group, runInside } from './group.js';
+import { asOneUnit, confirm, execute, type Group, runInside } from './group.js';
 import { Scope } from './scope.js';
 import { type Isolation, ISOLATIONS } from './types.js';
 
 /** Runs the group in a savepoint of the running transaction. */
 export function* runSavepoint(group: Group, parent: Scope): Task {
+  const { thrown } = yield* asOneUnit(group, function* (given) {
+    return { thrown: yield* attempt(checkAndQueue(given, parent)), isSavepoint: true };
+  });
+  if (thrown) throw thrown.error;
+}
+
+function* checkAndQueue(group: Group, parent: Scope): Task {
   const { adapter, frame, options } = group;
   const strength = (isolation: Isolation = 'read committed'): number => ISOLATIONS.indexOf(isolation);
   if (options.isolation && !adapter.isSqlite && strength(options.isolation) > strength(parent.isolation)) {

@@ -1,20 +1,20 @@
 import { isFatal } from '../engine/exceptions.js';
 import { settle } from '../engine/invoke.js';
-import { attempt, drive, type Task, type Thrown, waitFor } from '../engine/task.js';
+import { attempt, drive, type Task, waitFor } from '../engine/task.js';
 import { isThenable, type Maybe } from '../values.js';
 import { runHooks } from './after-commit.js';
 import { explainCommitError, isConflict, isDeadConnection, unsupported } from './errors.js';
-import { confirm, execute, type Group, runInside } from './group.js';
-import { Scope } from './scope.js';
+import { asOneUnit, confirm, type Ending, execute, type Group, runInside } from './group.js';
+import { type Hook, Scope } from './scope.js';
 
 /** Runs the group in a transaction, again after a conflict, and then the hooks of the one that committed. */
 export function* runTransaction(group: Group): Task {
-  const { adapter, frame, next, options } = group;
+  const { frame, next, options } = group;
   for (let count = 1; ; count++) {
-    const { committed, thrown } = yield* adapter.lock?.hold(frame, transact(group)) ?? transact(group);
-    if (committed) return yield* runHooks(committed.hooks, frame.ctx, frame.run.sync);
+    const { hooks, thrown, isSavepoint } = yield* asOneUnit(group, inTurn);
+    if (hooks && !thrown) return yield* runHooks(hooks, frame.ctx, frame.run.sync);
     const reason = thrown ? thrown.error : frame.ctx.result;
-    if (count >= (options.attempts ?? 1) || !isConflict(reason) || isFatal(frame, reason)) {
+    if (isSavepoint || count >= (options.attempts ?? 1) || !isConflict(reason) || isFatal(frame, reason)) {
       if (thrown) throw reason;
       return;
     }
@@ -23,49 +23,65 @@ export function* runTransaction(group: Group): Task {
   }
 }
 
+function inTurn(group: Group): Task<Ending> {
+  return group.adapter.lock?.hold(group.frame, transact(group)) ?? transact(group);
+}
+
 /** The ending is kept here, and not read from the client: some replace an error with that of their ROLLBACK. */
-function* transact(group: Group, spareConnections = 3): Task<{ committed?: Scope; thrown?: Thrown | undefined }> {
+function* transact(group: Group, spareConnections = 3): Task<Ending> {
   const { adapter, frame, options } = group;
   const { site } = frame;
-  const { isolation } = options;
   const clientOptions = Object.fromEntries(Object.entries(options).filter(([key]) => adapter.options?.includes(key)));
-  let ending: { ready?: Scope; thrown?: Thrown | undefined } | undefined;
+  const progress: Progress = { hasClientEnded: false };
   let working: Maybe<void> | undefined;
-  let hasClientEnded = false;
 
-  function* prepareToCommit(scope: Scope): Task {
-    if (isolation && !adapter.isSqlite) yield* execute(group, scope, `SET TRANSACTION ISOLATION LEVEL ${isolation}`);
-    if (!(yield* runInside(group, scope))) return;
-    if (scope.doom) throw scope.doom.error;
-    // PostgreSQL answers the COMMIT of an aborted transaction with success. It refuses any other statement.
-    if (!adapter.isSqlite) yield* confirm(group, scope, 'SELECT 1');
-    ending = { ready: scope };
-  }
+  const begin = (): unknown =>
+    adapter.transaction((handle) => (working = drive(work(group, handle, progress))), clientOptions);
+  const failed = yield* attempt(settle(frame, begin));
+  progress.hasClientEnded = true;
 
-  function* work(handle: unknown): Task {
-    ending = undefined;
-    const thrown = hasClientEnded ? undefined : yield* attempt(prepareToCommit(new Scope(frame, handle, isolation)));
-    ending ??= { thrown };
-    if (!ending.ready) throw new Error('Operable rolls this transaction back.');
-  }
+  const { ending } = progress;
+  if (ending?.hooks && failed)
+    return { ...ending, thrown: adapter.isSqlite ? failed : { error: explainCommitError(site, failed.error) } };
+  if (ending) return ending;
+  // Some pools hand out a connection that is just dying. No step has run yet, so another is tried.
+  if (!working && spareConnections > 0 && isDeadConnection(failed?.error))
+    return yield* transact(group, spareConnections - 1);
+  // The client gave up before the work began, or while it ran.
+  if (isThenable(working)) yield* attempt(waitFor(working));
+  return {
+    thrown: failed ?? {
+      error: unsupported('fromDriver', 'transaction() ended before its work did. Await the work in it.'),
+    },
+  };
+}
 
-  const failed = yield* attempt(
-    settle(frame, () => adapter.transaction((handle) => (working = drive(work(handle))), clientOptions)),
-  );
-  hasClientEnded = true;
-  if (!ending) {
-    // Some pools hand out a connection that is just dying. No step has run yet, so another is tried.
-    const isWorthAnother = !working && failed && spareConnections > 0 && isDeadConnection(failed.error);
-    if (isWorthAnother) return yield* transact(group, spareConnections - 1);
-    // The client gave up before the work began, or while it ran.
-    if (isThenable(working)) yield* attempt(waitFor(working));
-    return {
-      thrown: failed ?? {
-        error: unsupported('fromDriver', 'transaction() ended before its work did. Await the work in it.'),
-      },
-    };
+interface Progress {
+  hasClientEnded: boolean;
+  ending?: Ending | undefined;
+}
+
+/** What the client runs in its transaction. It throws to have that rolled back. */
+function* work(group: Group, handle: unknown, progress: Progress): Task {
+  progress.ending = undefined;
+  try {
+    progress.ending = { hooks: progress.hasClientEnded ? undefined : yield* prepareToCommit(group, handle) };
+  } catch (error) {
+    progress.ending = { thrown: { error } };
   }
-  if (!ending.ready) return ending;
-  if (!failed) return { committed: ending.ready };
-  return { thrown: adapter.isSqlite ? failed : { error: explainCommitError(site, failed.error) } };
+  if (!progress.ending.hooks) throw new Error('Operable rolls this transaction back.');
+}
+
+function* prepareToCommit(group: Group, handle: unknown): Task<Hook[] | undefined> {
+  const { adapter, frame, options, afterBegin, beforeCommit } = group;
+  const scope = new Scope(frame, handle, options.isolation);
+  if (options.isolation && !adapter.isSqlite)
+    yield* execute(group, scope, `SET TRANSACTION ISOLATION LEVEL ${options.isolation}`);
+  if (afterBegin) yield afterBegin(handle);
+  if (!(yield* runInside(group, scope))) return undefined;
+  if (scope.doom) throw scope.doom.error;
+  // PostgreSQL answers the COMMIT of an aborted transaction with success. It refuses any other statement.
+  if (!adapter.isSqlite) yield* confirm(group, scope, 'SELECT 1');
+  if (beforeCommit) yield beforeCommit(handle);
+  return scope.hooks;
 }

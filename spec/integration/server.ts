@@ -9,7 +9,7 @@ after(() => server?.then((started) => started.stop()));
 
 /** The URL of a new, empty database on the one server that all integration specs share. */
 export async function createDatabase() {
-  server ??= startPostgres({ fsync: 'off', deadlock_timeout: '20ms' });
+  server ??= startPostgres({ fsync: 'off', deadlock_timeout: '20ms', max_connections: '200' });
   const { url } = await server;
   const name = `spec_${++count}`;
   const admin = await connectTo(url());

@@ -3,6 +3,7 @@ import { configure, operable, OperableError } from 'operable';
 
 export const tick = () => new Promise(setImmediate);
 export const noop = () => {};
+export const SILENT = { debug: noop, info: noop, warn: noop, error: noop };
 export const passThrough = (_ctx, next) => next();
 
 /** A class named Op whose steps are what `register` declares. */

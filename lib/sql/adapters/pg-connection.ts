@@ -2,7 +2,7 @@ import { ignore } from '../../values.js';
 import { ended } from '../errors.js';
 
 export interface PgConnection {
-  query(sql: string): Promise<{ command: string }>;
+  query(sql: string, values?: unknown[]): Promise<{ command: string; rows: Record<string, unknown>[] }>;
   on(event: 'error', listener: () => void): unknown;
   off(event: 'error', listener: () => void): unknown;
   release(destroy?: boolean): void;

@@ -9,6 +9,7 @@ export function fromPg<Pool extends PgPool>(pool: Pool): Database<Pool> {
   if (pool.totalCount === undefined) throw unsupported('fromPg', 'one client cannot keep runs apart. Pass a pg.Pool.');
   return connect<Pool, PgConnection>({
     client: pool,
+    pool,
     transaction: (work) =>
       withConnection(pool, async (connection, close) => {
         await connection.query('BEGIN');

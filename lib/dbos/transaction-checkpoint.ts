@@ -1,0 +1,89 @@
+import { codeOf, noteReported } from '../engine/exceptions.js';
+import type { Thrown } from '../engine/task.js';
+import type { PgConnection } from '../sql/adapters/pg-connection.js';
+import type { Ending, Group } from '../sql/group.js';
+import type { Maybe } from '../values.js';
+import { decode, encode, encodeAnyway } from './codec.js';
+import { Completion } from './completions.js';
+import type { Entries, Transaction } from './format.js';
+import type { Journal } from './journal.js';
+
+type Work = (group: Group) => Maybe<Ending>;
+
+/**
+ * A crash takes an open transaction's rows with it, so its steps must not count as finished on their own.
+ * They go into one checkpoint. A replay runs the group from that, without the database.
+ */
+export async function checkpointTransaction(journal: Journal, group: Group, work: Work): Promise<Ending> {
+  const { frame, next } = group;
+  const { pool } = group.adapter;
+  const { nextStep } = journal;
+  const completion = pool && nextStep !== undefined ? new Completion(pool, journal.id, nextStep) : undefined;
+  let ran: Ending | undefined;
+  const stored = await journal.checkpoint(`transaction ${frame.site.name}`, async () => {
+    const { checkpoint, ending } = await record(journal, group, work, completion);
+    ran = ending;
+    return checkpoint;
+  });
+  if (stored.committed) await completion?.remove();
+
+  let thrown = ran?.thrown;
+  if (!ran && stored.entries) {
+    thrown = await journal.within(stored.entries, true, next).then(
+      () => undefined,
+      (error: unknown) => ({ error }),
+    );
+    journal.throwIfStopped();
+  }
+  if (stored.thrown !== 'steps') thrown = stored.thrown && { error: decode(stored.thrown.error) };
+  if (thrown && !ran && stored.thrown !== 'steps') noteReported(frame, thrown.error, frame.site);
+  return { hooks: stored.committed ? (ran?.hooks ?? []) : undefined, thrown, isSavepoint: stored.isSavepoint };
+}
+
+/** Runs the transaction. It gives no ending if it finds that another worker has committed it. */
+async function record(
+  journal: Journal,
+  group: Group,
+  work: Work,
+  completion: Completion | undefined,
+): Promise<{ checkpoint: Transaction; ending?: Ending }> {
+  const entries: Entries = [];
+  const committed = { entries, committed: true };
+  let hasBegun = false;
+  let stepsThrew: Thrown | undefined;
+  const watched: Group = {
+    ...group,
+    async next() {
+      hasBegun = true;
+      try {
+        await group.next();
+      } catch (error) {
+        stepsThrew = { error };
+        throw error;
+      }
+    },
+    afterBegin: async (handle) => completion?.claim(handle as PgConnection),
+    async beforeCommit(handle) {
+      await completion?.write(handle as PgConnection, committed);
+      await journal.checkOwnership();
+    },
+  };
+
+  const run = async (): Promise<Ending> => {
+    await completion?.createTable();
+    return work(watched);
+  };
+  const ending = await journal.within(entries, false, run).catch((error: unknown): Ending => ({ thrown: { error } }));
+  journal.throwIfStopped();
+  const { hooks, thrown, isSavepoint } = ending;
+  if (hooks && !thrown) return { checkpoint: committed, ending };
+
+  const found = (!hasBegun || codeOf(thrown?.error) === 'COMMIT_UNKNOWN') && (await completion?.read());
+  if (found) return hasBegun ? { checkpoint: committed, ending: { hooks } } : { checkpoint: found };
+  const own = thrown && { error: encodeAnyway(() => encode(thrown.error, 'the exception', group.frame.site)) };
+  const isFromSteps = thrown && stepsThrew && Object.is(thrown.error, stepsThrew.error);
+  return {
+    checkpoint: { entries: hasBegun ? entries : undefined, isSavepoint, thrown: isFromSteps ? 'steps' : own },
+    ending,
+  };
+}

@@ -1,0 +1,75 @@
+import { DBOS, DBOSWorkflowConflictError, Error as Errors } from '@dbos-inc/dbos-sdk';
+import { checkedBindingOf } from '../definition/check.js';
+import { tellHandlers } from '../engine/exceptions.js';
+import { Frame, type Run } from '../engine/frame.js';
+import { runOperation } from '../engine/operation.js';
+import { RunContext } from '../engine/run-context.js';
+import { everywhere, type Seam, watched } from '../engine/seam.js';
+import { drive } from '../engine/task.js';
+import { fault, type Site } from '../errors.js';
+import type { TransactionSeam } from '../sql/group.js';
+import type { AnyOperation } from '../types/targets.js';
+import { checkpointCall } from './call-checkpoint.js';
+import { describeContext } from './changes.js';
+import { decode, encode, encodeAnyway } from './codec.js';
+import { EXCEPTION, fingerprintOf, FORMAT, type Input } from './format.js';
+import { Journal } from './journal.js';
+import { checkpointTransaction } from './transaction-checkpoint.js';
+
+const HOLDS_OTHERS = ['operation', 'group', 'attempt'];
+
+export function fits({ format, fingerprint }: Input, operation: AnyOperation): boolean {
+  return format === FORMAT && fingerprint === fingerprintOf(operation);
+}
+
+export function operationChanged(site: Site, id: string, options?: { cause: unknown }): Error {
+  const message = `run ${JSON.stringify(id)} was begun by code with other steps. It is kept: finish it on a worker that has that code.`;
+  return fault('OPERATION_CHANGED', site, message, options);
+}
+
+/** The body of the DBOS workflow: the engine, with a checkpoint around each call of user code. */
+export async function runWorkflow(operation: AnyOperation, inputText: string): Promise<string> {
+  const id = DBOS.workflowID as string;
+  const input = JSON.parse(inputText) as Input;
+  const binding = checkedBindingOf(operation, false);
+  const { plan } = binding;
+  if (!fits(input, operation)) throw leaveAsItIs(id, operationChanged(plan, id));
+
+  const seams: Seam[] = [...(everywhere.seams ?? [])];
+  const run: Run = { sync: false, signal: undefined, seams, parent: undefined };
+  const journal = new Journal(id, run);
+  seams.push(checkpoints(journal));
+  try {
+    const frame = new Frame(binding, new RunContext(decode(input.params), plan), run, 1);
+    const ctx = await drive(watched('operation', frame, plan, runOperation(frame)));
+    journal.throwIfStopped();
+    return JSON.stringify(describeContext(ctx, plan));
+  } catch (error) {
+    const stored = { returned: encodeAnyway(() => encode(error, 'the exception', plan)) };
+    // If this fails too, the run is stopped, and that reason is thrown below.
+    await journal.checkpoint(EXCEPTION, () => Promise.resolve(stored)).catch(() => undefined);
+    const cause = run.stopped;
+    if (cause instanceof Errors.DBOSUnexpectedStepError) throw leaveAsItIs(id, operationChanged(plan, id, { cause }));
+    throw cause ?? (error instanceof Error ? error : new Error('The operation threw a value that is not an Error.'));
+  }
+}
+
+/** DBOS records any other error as the end of the run. This one makes it wait for another worker's outcome. */
+function leaveAsItIs(id: string, refusal: Error): Error {
+  DBOS.logger.error(refusal.message);
+  tellHandlers(refusal, new RunContext());
+  return new DBOSWorkflowConflictError(id);
+}
+
+function checkpoints(journal: Journal): TransactionSeam {
+  // A `call` that a wrapper makes cannot wait for a checkpoint. It is a part of that wrapper.
+  const isUnrecorded = ({ run }: Frame): boolean => journal.isInCall || run.sync;
+  return {
+    around: (visit, proceed) =>
+      isUnrecorded(visit.frame) || HOLDS_OTHERS.includes(visit.kind)
+        ? proceed()
+        : checkpointCall(journal, visit, proceed),
+    transaction: (group, work) =>
+      isUnrecorded(group.frame) ? work(group) : checkpointTransaction(journal, group, work),
+  };
+}

@@ -1,0 +1,51 @@
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { ROOT } from '../../support/commands.js';
+import { until } from '../../support/helpers.js';
+import { connectTo, createDatabase } from '../server.js';
+
+/** Gives each spec of the enclosing `describe` a database of its own, and a way to start workers on it. */
+export function useCluster() {
+  let [url, observer] = [];
+  const kills = [];
+  const rows = async (sql, ...values) => (await observer.query(sql, values)).rows;
+
+  beforeEach(async () => {
+    url = await createDatabase();
+    observer = await connectTo(url);
+    await observer.query(
+      'CREATE TABLE orders (run TEXT, name TEXT); CREATE TABLE effects (id SERIAL, run TEXT, name TEXT, worker TEXT)',
+    );
+  });
+  afterEach(async () => {
+    await Promise.all(kills.splice(0).map((kill) => kill()));
+    await observer.end();
+  });
+
+  async function startWorker(executorID, variant) {
+    const options = { cwd: ROOT, execArgv: ['-r', 'ts-node/register'], serialization: 'advanced' };
+    const child = fork(`${__dirname}/worker.ts`, [JSON.stringify({ url, executorID, variant })], options);
+    const exited = once(child, 'exit');
+    const kill = () => (child.kill('SIGKILL'), exited);
+    kills.push(kill);
+    await Promise.race([
+      once(child, 'message'),
+      exited.then(() => Promise.reject(new Error('The worker did not start.'))),
+    ]);
+
+    const answers = [];
+    child.on('message', ({ request, answer }) => answers[request](answer));
+    const ask = (command, ...args) =>
+      new Promise((resolve) => child.send({ request: answers.push(resolve) - 1, command, args }));
+    return { ask, kill, untilWaiting: (count) => until(async () => (await ask('seen')).waiting === count, 60) };
+  }
+
+  return {
+    startWorker,
+    rows,
+    effectsOf: async (run) =>
+      (await rows('SELECT name FROM effects WHERE run = $1 ORDER BY id', run)).map(({ name }) => name),
+    ordersOf: async (run) =>
+      (await rows('SELECT name FROM orders WHERE run = $1 ORDER BY name', run)).map(({ name }) => name),
+  };
+}
