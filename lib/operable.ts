@@ -68,6 +68,10 @@ function editable(owner: unknown): Definition {
 
 function register(owner: unknown, kind: Declaration['kind'], targets: unknown[], options?: unknown): unknown {
   const definition = editable(owner);
+  // eslint-disable-next-line @typescript-eslint/unbound-method -- only compared
+  if (targets.includes(callers.call) || targets.includes(callers.callAsync)) {
+    throw fault('INVALID_STEP', definition, 'pass the nested operation itself, not its call method.');
+  }
   const declarations = targets.map((target) =>
     declare(definition.operation, kind, target, options, definition.openGroup),
   );

@@ -1,5 +1,5 @@
 import { fault, type OperableErrorCode, type Site } from './errors.js';
-import { describe, isPlain } from './values.js';
+import { describe, isPlain, kindOf } from './values.js';
 
 /** What an option must be: the words for a message, and the test. */
 export type Rule = readonly [expected: string, test: (value: unknown) => boolean];
@@ -17,7 +17,12 @@ export function checkOptions(
   code: OperableErrorCode,
   site: Site,
 ): void {
-  if (!isPlain(options)) throw fault(code, site, `the options must be a plain object, not ${describe(options)}.`);
+  if (!isPlain(options))
+    throw fault(
+      code,
+      site,
+      `the options must be a plain object, not ${describe(options)}.${kindOf(options) ? ' Is a () missing?' : ''}`,
+    );
   for (const [key, value] of Object.entries(options)) {
     if (!Object.hasOwn(rules, key)) {
       throw fault(code, site, `unknown option "${key}". Use one of: ${Object.keys(rules).join(', ')}.`);

@@ -42,11 +42,11 @@ export function retry(options: RetryOptions): Wrapper {
 
   function* loop(ctx: RunContext, next: EngineNext, limit: number): Task {
     const frame = ctx.frame as Frame;
-    const { moves } = ctx;
+    const { movedAt } = ctx;
     for (let count = 1; ; count++) {
       const thrown = yield* attempt(settle(frame, next));
       // Around a failure step the track is off from the start, so only a new failure counts.
-      if (!thrown && (ctx.isSuccess || ctx.moves === moves)) return;
+      if (!thrown && (ctx.isSuccess || ctx.movedAt === movedAt)) return;
       const reason = thrown ? thrown.error : ctx.result;
       const again =
         count < limit &&
@@ -62,7 +62,9 @@ export function retry(options: RetryOptions): Wrapper {
         throw fault('INVALID_CALL', frame.site, '"delay" must give milliseconds.', { cause: reason });
       if (milliseconds > 0 && frame.run.sync) throw asyncStep(frame.site, { cause: reason });
       yield* settle(frame, () => next.rewind?.(thrown));
-      if (milliseconds > 0) yield* sleep(frame, milliseconds);
+      // A long run of attempts that never wait would starve the timer of a timeout.
+      if (milliseconds > 0 || (count % 100 === 0 && frame.run.signal && !frame.run.sync))
+        yield* sleep(frame, milliseconds);
     }
   }
 

@@ -1,6 +1,7 @@
 import type { PlanNode } from '../definition/plan.js';
 import { noteReported, report } from '../engine/exceptions.js';
-import { clock, type Frame } from '../engine/frame.js';
+import { clock } from '../engine/clock.js';
+import type { Frame } from '../engine/frame.js';
 import { endStrayCall } from '../engine/overlap.js';
 import { undo } from '../engine/rollback.js';
 import type { Visit } from '../engine/seam.js';

@@ -1,3 +1,4 @@
+import { clock } from '../engine/clock.js';
 import type { RunContext } from '../engine/run-context.js';
 import type { Thrown } from '../engine/task.js';
 import { fault, type Site } from '../errors.js';
@@ -63,7 +64,7 @@ export function lendCopies(ctx: RunContext, site: Site): () => { changes: Change
     for (const key of Object.keys(originals)) if (!(key in state)) (changes.deleted ??= []).push(key);
     ifChanged(ctx.params, 'params', (stored) => (changes.params = stored));
     ifChanged(ctx.result, 'result', (stored) => (changes.result = stored));
-    if (ctx.moves !== track.moves) changes.track = trackOf(ctx);
+    if (ctx.movedAt !== track.movedAt) changes.track = trackOf(ctx);
     if (ctx.lastAt && ctx.lastAt !== lastAt) changes.lastAt = plainSite(ctx.lastAt);
 
     for (const key of Reflect.ownKeys(state)) Reflect.deleteProperty(state, key);
@@ -81,7 +82,7 @@ export function applyChanges(ctx: RunContext, { set, deleted, params, result, tr
   const now = ctx.saveTrack();
   ctx.restoreTrack({
     ...now,
-    ...(track && { ...track, failedAt: track.failedAt, moves: now.moves + 1 }),
+    ...(track && { ...track, failedAt: track.failedAt, movedAt: ++clock.now }),
     ...(result !== undefined && { result: decode(result) }),
   });
   ctx.lastAt = lastAt ?? ctx.lastAt;

@@ -83,7 +83,7 @@ function checkFunction(node: PlanNode, value: unknown, sync: boolean): void {
   const tag = String(Reflect.get(value, Symbol.toStringTag));
   // Only a class has a prototype that cannot be replaced. Calling a generator would run none of its code.
   if (tag.includes('Generator') || Object.getOwnPropertyDescriptor(value, 'prototype')?.writable === false) {
-    throw fault('INVALID_STEP', node, 'expected a plain function, and found a class or a generator.');
+    throw fault('INVALID_STEP', node, 'a class or a generator is no function to call here. Use (ctx) => ...');
   }
   if (sync && tag === 'AsyncFunction') throw asyncStep(node);
 }

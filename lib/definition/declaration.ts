@@ -80,7 +80,7 @@ export function declare(
   if (reserved)
     throw fault('INVALID_STEP', site, `"${reserved}" belongs to the library. Give the method another name.`);
 
-  return { kind, target: target as Target, name: options.name ?? ownName, options, group };
+  return { kind, target: target as Target, name: options.name ?? (ownName || (replace ?? '')), options, group };
 }
 
 export function declareSchema(operation: string, schema: unknown): Edit {

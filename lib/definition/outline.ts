@@ -89,7 +89,7 @@ export class Outline {
     );
     const message = matches.length
       ? `${matches.length} steps are named "${name}". Tell them apart with the "name" option.`
-      : `no step${group ? ' in this group' : ''} is named "${name}". The names are: ${known}.`;
+      : `no step${group ? ' in this group' : ''} is named "${name}". The names are: ${known}. An inline step needs a "name".`;
     throw fault('INVALID_STEP', this, message);
   }
 }

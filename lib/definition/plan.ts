@@ -65,13 +65,13 @@ export function buildPlan(definition: Definition): Plan {
     const node = new PlanNode(kind, operation, name || `${noun} ${position}`, referTo(owner, target));
     if (kind === 'failure') node.track = kind;
     if (kind === 'group') node.body = { nodes: members.map(toNode) };
+    node.fastForward = options.fastForward ?? false;
     node.rollback = optional(options.rollback);
     node.input = optional(options.input);
     node.output = optional(options.output);
 
     const outermost = wrap(owner, options.around, { nodes: [node] }, node) ?? node;
     outermost.condition = optional(options.if);
-    outermost.fastForward = options.fastForward ?? false;
     return outermost;
   }
 

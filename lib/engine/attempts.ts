@@ -24,12 +24,13 @@ interface Attempt {
   readonly stateBefore: Bag;
   readonly thrown: Thrown | undefined;
   readonly stateAfter: Bag;
-  readonly movesAfter: number;
+  readonly movedAtEnd: number;
 }
 
 /** The runs of one group's body, as its wrapper asks for them. */
 export class Attempts {
   readonly next: EngineNext = () => this.#start(this.#run());
+  hasBegun = false;
   readonly #frame: Frame;
   readonly #node: PlanNode;
   #last: Attempt | undefined;
@@ -58,9 +59,9 @@ export class Attempts {
       const errors = [last?.thrown, thrown].flatMap((box) => (box ? [box.error] : []));
       return { error: this.#refuse(this.#misuse, errors) };
     }
-    if (!last && !thrown) for (const node of (this.#node.body as Body).nodes) skip(this.#frame, node, 'wrapper');
+    if (!this.hasBegun) for (const node of (this.#node.body as Body).nodes) skip(this.#frame, node, 'wrapper');
     // An exception that the wrapper caught without setting the track must not pass for a success.
-    return this.#fatal ?? thrown ?? (last?.movesAfter === this.#frame.ctx.moves ? last.thrown : undefined);
+    return this.#fatal ?? thrown ?? (last?.movedAtEnd === this.#frame.ctx.movedAt ? last.thrown : undefined);
   }
 
   #start(task: Task): Maybe<void> {
@@ -105,13 +106,14 @@ export class Attempts {
   }
 
   *#run(): Task {
+    this.hasBegun = true;
     yield* this.#rewind(this.#last?.thrown);
     const frame = this.#frame;
     const node = this.#node;
     const { ctx, mark, halted } = frame;
     const before = { mark, halted, track: ctx.saveTrack(), params: ctx.params, stateBefore: { ...ctx.state } };
     const thrown = yield* attempt(watched('attempt', frame, node, runBody(frame, node.body as Body)));
-    this.#last = { ...before, thrown, stateAfter: { ...ctx.state }, movesAfter: ctx.moves };
+    this.#last = { ...before, thrown, stateAfter: { ...ctx.state }, movedAtEnd: ctx.movedAt };
     // After an exception the blame stays with the step that threw, should the wrapper turn it into a failure.
     if (thrown) throw thrown.error;
     frame.site = node;

@@ -54,11 +54,13 @@ export function start(operation: unknown, sync: boolean, input: unknown, options
   const parent = ctx.frame;
   if (parent?.run.justStarted) throw contextBusy(plan);
   const seams = parent ? parent.run.seams : everywhere.seams;
+  // An abort must not stop what a rollback calls.
+  const outer = parent?.isRollback ? undefined : parent?.run;
   const run: Run = {
     sync,
-    signal: either(options?.signal, parent?.run.signal),
+    signal: either(options?.signal, outer?.signal),
     seams: options?.trace ? [traceInto(ctx), ...(seams ?? [])] : seams,
-    parent: parent?.run,
+    parent: outer,
   };
   const frame = new Frame(binding, ctx, run, (parent?.depth ?? 0) + 1);
   const whole = watched('operation', frame, plan, runOperation(frame, parent, runBody(frame, body)));
@@ -66,10 +68,15 @@ export function start(operation: unknown, sync: boolean, input: unknown, options
   return ctx === input && !sync ? guardStart(run, () => drive(task)) : drive(task);
 }
 
-function* within<T>(parent: Frame, run: Run, task: Task<T>): Task<T> {
+/** An operation that a rollback calls starts on the success track, or it would do nothing, and must end on it. */
+function* within(parent: Frame, run: Run, task: Task<RunContext>): Task<RunContext> {
+  const { ctx, isRollback } = parent;
   parent.nested = run;
   try {
-    return yield* task;
+    if (isRollback) ctx.succeed(ctx.result);
+    yield* task;
+    if (isRollback) ctx.unwrap();
+    return ctx;
   } finally {
     if (parent.nested === run) parent.nested = undefined;
   }

@@ -3,7 +3,8 @@ import { epoch } from '../definition/definition.js';
 import { isOperation } from '../definition/members.js';
 import type { PlanNode } from '../definition/plan.js';
 import { absorb } from './exceptions.js';
-import { clock, Frame, type Run } from './frame.js';
+import { clock } from './clock.js';
+import { Frame, type Run } from './frame.js';
 import { awaitable } from './invoke.js';
 import { runOperation } from './operation.js';
 import { endStrayCall } from './overlap.js';
@@ -104,14 +105,19 @@ return steps(ctx, ctx.frame = new Frame(binding, ctx, run, 1)); };`;
 }
 
 function leaveLine(frame: Frame, at: number, thrown: Thrown | undefined, since: number): unknown {
-  frame.ctx.frame = undefined;
-  const isOver = !thrown && !frame.nested && !frame.finished && at > frame.binding.plan.lastFailureStep;
-  return isOver ? frame.ctx : drive(runOperation(frame, undefined, remainingSteps(frame, at, thrown, since)));
+  const { ctx } = frame;
+  if (frame.nested) return drive(endStrayFirst(frame, at, thrown, since));
+  ctx.frame = undefined;
+  const isOver = !thrown && !frame.finished && at > frame.binding.plan.lastFailureStep;
+  return isOver ? ctx : drive(runOperation(frame, undefined, remainingSteps(frame, at, thrown, since)));
+}
+
+function* endStrayFirst(frame: Frame, at: number, thrown: Thrown | undefined, since: number): Task<unknown> {
+  return leaveLine(frame, at, yield* endStrayCall(frame, thrown), since);
 }
 
 /** Lets the engine end the turn of step `at`, and run the steps after it. */
 function* remainingSteps(frame: Frame, at: number, thrown: Thrown | undefined, since: number): Task {
-  if (frame.nested) thrown = yield* endStrayCall(frame, thrown);
   if (thrown) absorb(frame, thrown.error, since);
   yield* runBody(frame, { nodes: frame.binding.plan.nodes.slice(at + 1) });
 }

@@ -2,7 +2,8 @@ import { settings } from '../config.js';
 import type { Context } from '../context.js';
 import { OperableError, type Site } from '../errors.js';
 import { type Bag, isObject, isThenable } from '../values.js';
-import { clock, type Frame, stopReason } from './frame.js';
+import { clock } from './clock.js';
+import { type Frame, stopReason } from './frame.js';
 import type { RunContext } from './run-context.js';
 
 interface Report {

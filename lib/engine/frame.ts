@@ -1,6 +1,7 @@
 import type { Binding } from '../definition/binding.js';
 import type { PlanNode } from '../definition/plan.js';
 import type { Site } from '../errors.js';
+import { clock } from './clock.js';
 import type { RunContext } from './run-context.js';
 import type { Seam } from './seam.js';
 
@@ -26,9 +27,6 @@ export interface Finished {
   readonly params: object;
 }
 
-/** Puts the starts of operations and the reports of errors in order. */
-export const clock = { now: 0 };
-
 /** One operation while it runs. */
 export class Frame {
   readonly began = ++clock.now;
@@ -39,6 +37,8 @@ export class Frame {
   finished: Finished[] | undefined;
   /** A call that the running step made on this context, and that has not ended. */
   nested: Run | undefined;
+  /** Set on the frame that a rollback runs in. */
+  declare isRollback?: true;
 
   constructor(
     readonly binding: Binding,

@@ -1,7 +1,7 @@
 import { asyncStep } from '../definition/check.js';
 import type { PlanNode, Reference } from '../definition/plan.js';
 import { isThenable } from '../values.js';
-import { codeOf, tellHandlers } from './exceptions.js';
+import { codeOf, isFatal, reportLost } from './exceptions.js';
 import type { Frame } from './frame.js';
 import type { Rest, Task } from './task.js';
 
@@ -32,7 +32,8 @@ function* concludeLater(frame: Frame, node: PlanNode, promise: PromiseLike<unkno
 export function awaitable(frame: Frame, promise: PromiseLike<unknown>): PromiseLike<unknown> {
   if (!frame.run.sync) return promise;
   Promise.resolve(promise).catch((error: unknown) => {
-    if (codeOf(error) !== 'ASYNC_STEP') tellHandlers(error, frame.ctx);
+    // The library's own errors, such as that of a late `next`, only repeat the refusal below.
+    if (!codeOf(error) || !isFatal(frame, error)) reportLost(error, frame.ctx);
   });
   throw asyncStep(frame.site);
 }

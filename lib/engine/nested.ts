@@ -1,6 +1,6 @@
 import { checkedBindingOf } from '../definition/check.js';
 import type { PlanNode, Reference } from '../definition/plan.js';
-import { Frame } from './frame.js';
+import { Frame, throwIfStopped } from './frame.js';
 import { invoke } from './invoke.js';
 import { runOperation } from './operation.js';
 import { RunContext } from './run-context.js';
@@ -34,4 +34,5 @@ function* runApart(frame: Frame, node: PlanNode, runOn: (ctx: RunContext) => Tas
 
 function* handOver(frame: Frame, node: PlanNode, output: Reference, child: RunContext): Task {
   applyReturned(frame.ctx, node, yield* invoke(frame, output, child, frame.ctx));
+  throwIfStopped(frame);
 }

@@ -1,7 +1,10 @@
 import { isOperation } from '../definition/members.js';
 import type { Body, PlanNode, Reference } from '../definition/plan.js';
+import type { Outcome } from '../outcome.js';
+import { kindOf } from '../values.js';
 import { absorb } from './exceptions.js';
-import { clock, type Frame, stopReason, throwIfStopped } from './frame.js';
+import { clock } from './clock.js';
+import { type Frame, stopReason, throwIfStopped } from './frame.js';
 import { runGroup } from './group.js';
 import { invoke } from './invoke.js';
 import { runNested } from './nested.js';
@@ -36,15 +39,16 @@ export function* runBody(frame: Frame, { nodes, validation }: Body): Task {
         } else {
           const target = frame.binding.resolve(node.target);
           const isNested = target !== node.checkedFunction && isOperation(target);
+          let hasRun = true;
           try {
             const rest = startNode(frame, node, target, isNested);
-            if (rest) yield* rest;
+            if (rest) hasRun = (yield* rest) !== false;
           } finally {
-            frame.halted ||= node.fastForward;
+            frame.halted ||= hasRun && node.fastForward;
           }
-          frame.rememberIfDone(node);
+          if (hasRun) frame.rememberIfDone(node);
           // An abort during the last step still ends the run. One during a final COMMIT comes too late.
-          if (!node.body && !isNested) throwIfStopped(frame);
+          if (!hasRun || !(node.body || isNested)) throwIfStopped(frame);
         }
       } catch (error) {
         thrown = { error };
@@ -60,12 +64,18 @@ export function* runBody(frame: Frame, { nodes, validation }: Body): Task {
   }
 }
 
+/** An outcome or a context holds if it is a success. A condition that changes the track has not held. */
 function* holds(frame: Frame, condition: Reference): Task<boolean> {
-  const verdict = yield* invoke(frame, condition, frame.ctx);
+  const { ctx } = frame;
+  const { isSuccess } = ctx;
+  const verdict = yield* invoke(frame, condition, ctx);
   throwIfStopped(frame);
-  return Boolean(verdict);
+  return (
+    ctx.isSuccess === isSuccess && (kindOf(verdict) ? (verdict as Outcome).status === 'success' : Boolean(verdict))
+  );
 }
 
+/** The task gives `false` for a group that its wrapper skipped. */
 function startNode(frame: Frame, node: PlanNode, target: unknown, isNested: boolean): Rest {
   if (node.kind === 'accepts') return validate(frame, node);
   if (node.body) return watched('group', frame, node, runGroup(frame, node));

@@ -1,13 +1,13 @@
 import type { PlanNode, Reference } from '../definition/plan.js';
 import { fault, type OperableError } from '../errors.js';
-import type { Outcome } from '../outcome.js';
-import { kindOf } from '../values.js';
 import { codeOf, report } from './exceptions.js';
-import { clock, type Finished, Frame } from './frame.js';
+import { clock } from './clock.js';
+import { type Finished, Frame } from './frame.js';
 import { whenSettled } from './invoke.js';
 import { endStrayCall } from './overlap.js';
 import type { RunContext } from './run-context.js';
 import { watchedNow } from './seam.js';
+import { throwIfFailure } from './step.js';
 import type { Rest, Task, Thrown } from './task.js';
 
 /**
@@ -39,6 +39,7 @@ function* undoStep(
   const since = clock.now;
   const frame = new Frame(binding, ctx, run, depth);
   frame.site = node;
+  frame.isRollback = true;
   ctx.frame = frame;
   ctx.useParams(params);
 
@@ -63,10 +64,6 @@ function callRollback(frame: Frame, node: PlanNode, ctx: RunContext): Rest {
   return whenSettled(frame, node, frame.binding.apply(node.rollback as Reference, [ctx]), concludeRollback);
 }
 
-/** A rollback that returns `err()`, or another operation's failed context, has not undone its step. */
-function concludeRollback(frame: Frame, node: PlanNode, returned: unknown): void {
-  if (kindOf(returned) === 'context' && returned !== frame.ctx) (returned as RunContext).unwrap();
-  if (kindOf(returned) === 'outcome' && (returned as Outcome).status === 'failure') {
-    throw fault('FAILED', node, 'its rollback returned err().', { cause: (returned as Outcome).value });
-  }
+function concludeRollback({ ctx }: Frame, node: PlanNode, returned: unknown): void {
+  if (returned !== ctx) throwIfFailure(node, returned);
 }

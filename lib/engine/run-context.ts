@@ -2,6 +2,7 @@ import { fault, type Site } from '../errors.js';
 import type { Status } from '../types/context.js';
 import type { TraceNode } from '../types/trace.js';
 import { type Bag, type Callable, describe, isObject, isPlain, isThenable, KIND, kindOf } from '../values.js';
+import { clock } from './clock.js';
 import type { Frame } from './frame.js';
 
 /** Everything about a context that says how the run is going. */
@@ -10,7 +11,7 @@ export interface Track {
   readonly result: unknown;
   readonly tags: readonly string[];
   readonly failedAt: Site | undefined;
-  readonly moves: number;
+  readonly movedAt: number;
 }
 
 const NO_TAGS: readonly string[] = Object.freeze([]);
@@ -42,8 +43,8 @@ export class RunContext {
 
   status: Status = 'success';
   tags = NO_TAGS;
-  /** Counts the times the track was set, which tells a new failure from one that was already there. */
-  moves = 0;
+  /** When the track was last set, which tells a new failure from one that was already there. */
+  movedAt = 0;
   lastAt: Site | undefined;
   failedAt: Site | undefined;
   /** The innermost operation that is running on this context. */
@@ -172,12 +173,18 @@ export class RunContext {
     }
     if (tags.length > 0) this.tags = [...new Set([...this.tags, ...tags])];
     this.#result = result;
-    this.moves++;
+    this.movedAt = ++clock.now;
     return this;
   }
 
   saveTrack(): Track {
-    return { status: this.status, result: this.#result, tags: this.tags, failedAt: this.failedAt, moves: this.moves };
+    return {
+      status: this.status,
+      result: this.#result,
+      tags: this.tags,
+      failedAt: this.failedAt,
+      movedAt: this.movedAt,
+    };
   }
 
   restoreTrack(track: Track): void {
@@ -186,7 +193,7 @@ export class RunContext {
       result: this.#result,
       tags: this.tags,
       failedAt: this.failedAt,
-      moves: this.moves,
+      movedAt: this.movedAt,
     } = track);
   }
 

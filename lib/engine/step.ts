@@ -1,6 +1,6 @@
 import { settings } from '../config.js';
 import type { PlanNode } from '../definition/plan.js';
-import { fault } from '../errors.js';
+import { fault, type Site } from '../errors.js';
 import { err, ok, type Outcome } from '../outcome.js';
 import { type Callable, describe, isPlain, kindOf } from '../values.js';
 import type { Frame } from './frame.js';
@@ -47,12 +47,27 @@ function applyOutcome(ctx: RunContext, { status, value, tags }: Outcome): void {
   ctx.move(status, value, tags);
 }
 
-/** A failure step never adopts, so that notifying someone cannot turn a failure into a success. */
+/** Only a step on the success track adopts, so that notifying someone cannot turn a failure into a success. */
 export function adopt(ctx: RunContext, node: PlanNode, child: RunContext): void {
-  if (child === ctx || node.track === 'failure') return;
+  if (child === ctx || (node.body && child.isSuccess)) return;
+  if (node.track === 'failure' || !ctx.isSuccess) {
+    // The track stays as it is, but a transaction around the child must see that it failed.
+    if (!child.isSuccess && !ctx.isSuccess) ctx.move(ctx.status, ctx.result, []);
+    return;
+  }
   ctx.lastAt = child.lastAt ?? ctx.lastAt;
   if (child.isSuccess) applyOutcome(ctx, ok(child.result, ...child.tags));
   else ctx.move(child.status, child.result, child.tags, child.failedAt);
+}
+
+/** For code that cannot set the track. If it returns `err()` or a failed context, its work was not done. */
+export function throwIfFailure(site: Site, returned: unknown): void {
+  if (kindOf(returned) === 'context') (returned as RunContext).unwrap();
+  if (kindOf(returned) === 'outcome' && (returned as Outcome).status === 'failure') {
+    throw fault('FAILED', site, 'it returned err(), whose value is the cause of this error.', {
+      cause: (returned as Outcome).value,
+    });
+  }
 }
 
 function wrapBareValue({ binding: { owner } }: Frame, node: PlanNode, value: unknown): Outcome {

@@ -48,7 +48,7 @@ function declared(binding: Binding, outermost: PlanNode, ancestors: readonly unk
   if (outermost.condition) step.if = labelOf(outermost.condition, 'if');
   if (node.rollback) step.rollback = labelOf(node.rollback, 'rollback');
   if (around.length > 0) step.around = around;
-  if (outermost.fastForward) step.fastForward = true;
+  if (node.fastForward) step.fastForward = true;
   if (node.input ?? node.output) step.ownContext = true;
   if (node.body) step.steps = list(binding, node.body, ancestors);
 

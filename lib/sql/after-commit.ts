@@ -1,6 +1,7 @@
 import { settings } from '../config.js';
 import { tellHandlers } from '../engine/exceptions.js';
 import type { RunContext } from '../engine/run-context.js';
+import { throwIfFailure } from '../engine/step.js';
 import { drive, type Task } from '../engine/task.js';
 import { isThenable } from '../values.js';
 import type { Hook } from './scope.js';
@@ -14,15 +15,22 @@ export function* runHooks(hooks: readonly Hook[], ctx: RunContext, sync: boolean
   if (isThenable(pending) && !sync) yield pending;
 }
 
+/** A hook cannot change the track. A failure that it returns, or causes on the context, counts as its error. */
 function* inOrder(hooks: readonly Hook[], ctx: RunContext): Task {
+  const { frame } = ctx;
   for (const hook of hooks) {
+    const track = ctx.saveTrack();
     try {
-      const returned = hook();
-      if (isThenable(returned)) yield returned;
+      let returned = hook();
+      if (isThenable(returned)) returned = yield returned;
+      const hasMoved = ctx.frame === frame && ctx.movedAt !== track.movedAt;
+      if (returned !== ctx || hasMoved) throwIfFailure({ operation: 'An afterCommit hook' }, hasMoved ? ctx : returned);
     } catch (error) {
       if (settings.errorHandlers.length > 0) tellHandlers(error, ctx);
       else
         process.emitWarning(error instanceof Error ? error : new Error('An afterCommit hook threw.', { cause: error }));
     }
+    // In the background, the context is no longer this run's.
+    if (ctx.frame === frame) ctx.restoreTrack(track);
   }
 }

@@ -58,7 +58,7 @@ export function* asOneUnit(group: Group, work: (group: Group) => Task<Ending>): 
 /** Runs the group's steps in a scope, and says whether their writes are to be kept. */
 export function* runInside({ adapter, frame, next }: Group, scope: Scope): Task<boolean> {
   const { ctx } = frame;
-  const { moves } = ctx;
+  const { movedAt } = ctx;
   try {
     yield* settle(frame, () => scope.enter(adapter.client, next));
   } finally {
@@ -72,7 +72,7 @@ export function* runInside({ adapter, frame, next }: Group, scope: Scope): Task<
       };
   }
   // Around a failure step the track is off from the start, so only a new failure counts.
-  return ctx.isSuccess || ctx.moves === moves;
+  return ctx.isSuccess || ctx.movedAt === movedAt;
 }
 
 export function execute({ adapter, frame }: Group, { handle }: Scope, sql: string): Task<unknown> {

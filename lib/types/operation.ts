@@ -61,7 +61,7 @@ type Apart<T, S extends Shape, X> = StepOptions<T, S> & NestingOptions<T, S, Chi
 /** Declares one step. `Args` is what a function or method gets. */
 export interface Registrar<S extends Shape, Args extends unknown[], Kind> {
   /** A nested operation on a context of its own, whose params come from `input`. */
-  <T, const X extends Nestable<T>>(this: T, operation: X, options: Apart<T, S, X> & { input: unknown }): T;
+  <T, const X extends Nestable<T>>(this: T, operation: X, options: Apart<T, S, X> & { input: NonNullable<unknown> }): T;
   /** A function, the name of a method, or a nested operation. */
   <T, const X extends Target<T, Args, S>>(
     this: T,

@@ -32,8 +32,8 @@ export type Target<T, Args extends unknown[], S> =
   | NamesOf<T, AnyOperation>;
 
 /** What a data step gets: the params overlaid with the state. */
-export type DataOf<S> =
-  IsLoose<ParamsOf<S> & StateOf<S>> extends true ? Loose : Omit<ParamsOf<S>, keyof StateOf<S>> & StateOf<S>;
+export type DataOf<S> = IsLoose<ParamsOf<S> & StateOf<S>> extends true ? Loose : Overlaid<ParamsOf<S>, StateOf<S>>;
+type Overlaid<Params, State> = Params extends unknown ? Omit<Params, keyof State> & State : never;
 
 /** The shape of the operation that a target stands for. */
 export type ChildShape<T, X> =
@@ -128,7 +128,7 @@ type WrongState<Value, State, Strangers> =
     : Stranger<
         | Strangers
         | {
-            [Key in keyof Value & keyof State]: Value[Key] extends Widened<State[Key], Value[Key]> ? never : Key;
+            [Key in keyof Value & keyof State]: [Value[Key]] extends [Widened<State[Key], Value[Key]>] ? never : Key;
           }[keyof Value & keyof State]
       >;
 

@@ -137,6 +137,21 @@ describe('a signal', () => {
     expect(events).to.deep.equal(['a', 'undo a']);
   });
 
+  for (const [where, options] of [
+    ['a wrapper that then skips its step', { around: abort }],
+    ['an output', { output: abort }],
+  ]) {
+    it(`ends a run that is aborted in ${where}`, () => {
+      const Op = define((op) =>
+        op.step(
+          define((child) => child.step(noop)),
+          options,
+        ),
+      );
+      expect(thrownBy(() => Op.call({}, { signal: controller.signal }))).to.equal('stop');
+    });
+  }
+
   it('comes too late once the last step is over, as during a final commit', () => {
     const Op = define((op) => op.step(...undoable('a')).failure(noop));
     expect(Op.call({}, { ...options, around: (_ctx, next) => abort(next()) }).isSuccess).to.equal(true);

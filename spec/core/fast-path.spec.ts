@@ -146,13 +146,15 @@ describe('a hot operation', () => {
 
   it('refuses a call that a step left running, and undoes it', async () => {
     const { events, log, undoable } = recorder();
-    const Child = define((op) => op.step(...undoable('child', tick)));
+    const Child = define((op) => op.accepts(z.object({})).step(...undoable('child', tick)));
+    let seen;
     const Op = await heat(
-      define((op) => op.step((ctx) => void Child.callAsync(ctx)).step(log('never'))),
+      define((op) => op.step((ctx) => void Child.callAsync((seen = ctx))).step(log('never'))),
       'callAsync',
     );
     events.length = 0;
-    expectFault(await rejectionOf(Op.callAsync()), 'CONTEXT_BUSY');
+    expectFault(await rejectionOf(Op.callAsync({ id: 1 })), 'CONTEXT_BUSY');
+    expect(seen.params).to.deep.equal({ id: 1 });
     expect(events).to.deep.equal(['child', 'undo child']);
   });
 

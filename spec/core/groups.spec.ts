@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { configure, Context, err, ok, operable } from 'operable';
+import { configure, Context, err, ok, operable, retry } from 'operable';
 import {
   captureConsoleErrors,
   collectReports,
@@ -93,6 +93,35 @@ describe('groups', () => {
         .toJSON(),
     ).to.include({ result: 'locked', failedStep: 'group 1' });
     expect(events).to.deep.equal([]);
+  });
+
+  it('neither undoes nor fast-forwards what a wrapper skipped', () => {
+    define((op) => {
+      op.around(noop, () => op.step(log('never')), { rollback: log('never'), fastForward: true });
+      op.step(log('never'), { around: [passThrough, noop], rollback: log('never'), fastForward: true }).step(
+        log('a', failing()),
+      );
+    }).call();
+    expect(events).to.deep.equal(['a']);
+  });
+
+  it("takes another operation's failure from a wrapper, but never its success", () => {
+    const Audit = define((op) => op.step((ctx) => ctx.params.deny && err('denied')));
+    expect(grouped((_ctx, next) => Audit.call(next()), failing('no')).call().result).to.equal('no');
+    expect(
+      thrownBy(() =>
+        grouped(
+          catching(() => Audit.call()),
+          throwing(boom),
+        ).call(),
+      ),
+    ).to.equal(boom);
+    expect(grouped(() => Audit.call({ deny: true }), noop).call().result).to.equal('denied');
+  });
+
+  it('refuses a factory in place of the wrapper that it makes', () => {
+    expectRefusal(() => grouped(() => passThrough, noop).call(), 'WRAPPER_MISUSE', '() missing');
+    expectRefusal(() => grouped(retry, noop).call(), 'INVALID_CALL', '() missing');
   });
 
   it('ends the whole operation on a halt inside', () => {

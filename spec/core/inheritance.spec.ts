@@ -69,6 +69,11 @@ describe('inheritance', () => {
     expect(orderOf(child().step(log('x'), { name: 'a' }))).to.equal('a ( b c ) d x');
   });
 
+  it('gives an inline replacement the name that it replaces', () => {
+    const Child = child().step(() => void events.push('x'), { replace: 'a' });
+    expect(orderOf(Child.step(log('y'), { after: 'a' }))).to.equal('x y ( b c ) d');
+  });
+
   it('removes a step, or a group with its members', () => {
     expect(orderOf(child().removeStep('b'))).to.equal('a ( c ) d');
     expect(orderOf(child().removeStep('group'))).to.equal('a d');

@@ -28,6 +28,8 @@ describe('misuse', () => {
     for (const [what, register, ...phrases] of [
       ['undefined', (op) => op.step(undefined), 'Op: step()', 'circular import'],
       ['no data step', (op) => op.flow(), 'flow()', 'undefined'],
+      ['a call method', (op) => op.step(Fine.call), 'the nested operation itself'],
+      ['a callAsync method', (op) => op.flow(noop, Fine.callAsync), 'the nested operation itself'],
       ['a number', (op) => op.failure(3), 'failure()', 'a number'],
       ['a plain object', (op) => op.step({}), 'an object'],
       ['an operation as a wrapper', (op) => op.around(new Fine(), noop), 'around() takes a wrapper function'],

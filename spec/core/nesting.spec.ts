@@ -90,6 +90,11 @@ describe('nesting', () => {
     expect([events, ctx.status, ctx.result]).to.deep.equal([['notify', 'notify'], 'failure', 'no']);
   });
 
+  it('does not let a step that has just failed adopt a success', () => {
+    const Op = define((op) => op.step((ctx) => ctx.fail('no') && Load.call({ id: 1 })));
+    expect(Op.call().toJSON()).to.include({ status: 'failure', result: 'no' });
+  });
+
   it('lets a failure step recover through output', () => {
     const Op = define((op) => op.step(failing('no')).failure(Load, { output: (child) => ok(child.result) }));
     expect(Op.call({ id: 'a' }).toJSON()).to.deep.include({ status: 'success', result: { a: true } });

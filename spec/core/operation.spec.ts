@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { Context, ok, operable } from 'operable';
+import { Context, err, ok, operable } from 'operable';
 import { define, expectRefusal, failing, noop, recorder, tick } from '../support/helpers.js';
 
 describe('an operation', () => {
@@ -97,6 +97,18 @@ describe('an operation', () => {
     await Op.callAsync({ on: false });
     await Op.callAsync({ on: true });
     expect(events).to.deep.equal(['always', 'function', 'method', 'async', 'always']);
+  });
+
+  it('reads an outcome or a context from a condition by its status, and skips if the condition changed the track', () => {
+    const runsIf = (condition) => define((op) => op.step(noop, { if: condition })).call().lastStep === 'noop';
+    const conditions = [
+      () => ok(),
+      () => new Context(),
+      () => err(),
+      () => new Context().fail(),
+      (ctx) => Boolean(ctx.fail()),
+    ];
+    expect(conditions.map(runsIf)).to.deep.equal([true, true, false, false, false]);
   });
 
   it('sees a method that is stubbed after the first call', () => {

@@ -71,7 +71,7 @@ describe('two runs on one context', () => {
   });
 
   it('counts a call that a rollback left running as a failed rollback', async () => {
-    const Cleanup = define((op) => op.failure(tick));
+    const Cleanup = Slow;
     const Op = define((op) => op.step(noop, { rollback: (ctx) => void Cleanup.callAsync(ctx) }).step(failing()));
     expectFault((await rejectionOf(Op.callAsync())).errors[0], 'CONTEXT_BUSY');
   });

@@ -80,6 +80,11 @@ describe('retry', () => {
     expect([await rejectionOf(promise), events]).to.deep.equal(['stop', ['a', 'try', 'undo a']]);
   });
 
+  it('lets a timeout end attempts that never wait', async () => {
+    const running = retried({ attempts: Infinity }, throwing(boom)).callAsync({}, { signal: AbortSignal.timeout(5) });
+    expect((await rejectionOf(running)).name).to.equal('TimeoutError');
+  });
+
   it('wraps a whole call', () => {
     expect(define((op) => op.step(flaky(1))).call(new Context(), { around: retry({ attempts: 2 }) }).result).to.equal(
       'done',

@@ -141,19 +141,31 @@ describe('rollback', () => {
   });
 
   it('cannot change the track', () => {
-    const Meddle = define((op) => op.failure(ok).step(...undoable('meddle')));
     const ctx = define((op) => {
       op.step(noop, { rollback: (c) => void events.push(c.result) });
-      op.step(noop, { rollback: (c) => Meddle.call(c).succeed('fine', 'tag') }).step(noop, {
-        rollback: () => ok('fine'),
-      });
-      op.step(log('pay', (c) => c.fail('no', 'bad')));
+      op.step(noop, { rollback: (c) => c.succeed('fine', 'tag') }).step(noop, { rollback: () => ok('fine') });
+      op.step(noop, { rollback: (c) => c.fail('other') }).step(log('pay', (c) => c.fail('no', 'bad')));
     }).call();
     expect([ctx.toJSON(), ctx.lastStep]).to.deep.equal([
       { status: 'failure', result: 'no', tags: ['bad'], failedStep: 'pay' },
       'pay',
     ]);
-    expect(events).to.deep.equal(['pay', 'meddle', 'no']);
+    expect(events).to.deep.equal(['pay', 'no']);
+  });
+
+  it('runs an operation that a rollback calls on the context, however the run ended, and hears of its failure', () => {
+    const Refund = define((op) => op.step(...undoable('refund', (ctx) => ctx.params.refuse && err('refused'))));
+    const endedBy = (step) => define((op) => op.step(noop, { rollback: (ctx) => void Refund.call(ctx) }).step(step));
+    const controller = new AbortController();
+    expect(endedBy(failing('no')).call().toJSON()).to.include({ status: 'failure', result: 'no' });
+    expect(thrownBy(() => endedBy(() => controller.abort('stop')).call({}, { signal: controller.signal }))).to.equal(
+      'stop',
+    );
+    expect(thrownBy(() => endedBy(throwing(boom)).call({ refuse: true })).errors[0]).to.include({
+      code: 'FAILED',
+      cause: 'refused',
+    });
+    expect(events).to.deep.equal(['refund', 'refund', 'refund']);
   });
 
   it('counts a returned failure, or a promise under call(), as a failed rollback', () => {

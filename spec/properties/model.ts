@@ -89,6 +89,7 @@ export function predict(program, hasSignal = true) {
       if (node.condition.does === 'false') return;
     }
     const error = caught(() => ({ leaf, group, child })[node.type](node, ctx, scope, finished));
+    if (node.wrapper?.does === 'skip') return;
     if (node.fastForward) scope.halted = true;
     if (error) throw error;
     if (node.rollback && isOn(ctx)) finished.push(node);

@@ -42,6 +42,10 @@ export class Checkout extends operable<Order>() {
     this.flow('price', (data) => ok({ total: data.total + data.id }), NeedsId);
     this.flow((data, ctx) => ok(data.total + ctx.params.id), { name: 'sum', rollback: 'unload' });
 
+    this.flow(() => ok({ total: JSON.parse('1') }));
+
+    // @ts-expect-error no input is no excuse
+    this.step(NeedsEmail, { input: undefined });
     // @ts-expect-error misspelt step
     this.step('laod');
     // @ts-expect-error misspelt condition
@@ -172,3 +176,8 @@ expectTypeOf(new MixedLoosely({ url: '' }).db.url).toBeString();
 new Mixed();
 // @ts-expect-error wrong params
 Mixed.call({ id: '1' });
+
+// Params that are a union stay one.
+operable<{ params: { kind: 'a'; a: 1 } | { kind: 'b' }; state: { b: 2 } }>().flow((data) =>
+  ok(data.kind === 'a' ? data.a : data.b),
+);

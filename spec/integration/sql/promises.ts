@@ -61,6 +61,23 @@ export function itIsAtomic(world) {
     ]);
   });
 
+  it('rolls back each attempt of a wrapper that opens the transactions itself', async () => {
+    const twice = async (ctx, next) => [
+      await world.db.transaction()(ctx, next),
+      await world.db.transaction()(ctx, next),
+    ];
+    await define((op) => op.step(insert('a')).step(failing())).callAsync({}, { around: twice });
+    expect(await rows()).to.deep.equal([]);
+  });
+
+  it("rolls back around a failure step's child that fails, though that child is not adopted", async () => {
+    const Audit = define((op) => op.step(insert('half')).step(failing('audit')));
+    const ctx = await define((op) =>
+      op.step(failing('no')).failure(Audit, { input: noop, around: world.db.transaction() }),
+    ).callAsync();
+    expect([ctx.result, await rows()]).to.deep.equal(['no', []]);
+  });
+
   it('keeps a committed group when a later step fails', async () => {
     await atomic(insert('a')).step(failing()).callAsync();
     expect(await rows()).to.deep.equal(['a']);
@@ -188,6 +205,15 @@ export function itRunsHooks(world) {
     const reported = collectReports();
     expect((await Op.callAsync()).isSuccess).to.equal(true);
     expect([reported, events, await rows()]).to.deep.equal([[boom], ['a', 'other'], ['a']]);
+  });
+
+  it("reports a hook's failure, which cannot fail the run", async () => {
+    const Mail = define((op) => op.step(failing('smtp')));
+    const reported = collectReports();
+    const hooks = (ctx) =>
+      [() => Mail.call(ctx), () => Mail.callAsync(), () => err('smtp'), () => ctx].forEach(world.db.afterCommit);
+    expect((await atomic(hooks).callAsync()).isSuccess).to.equal(true);
+    expect(reported.map(({ cause }) => cause)).to.deep.equal(['smtp', 'smtp', 'smtp']);
   });
 
   it('runs a hook at once outside a transaction, and warns of its error if no handler is set', async () => {
