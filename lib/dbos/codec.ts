@@ -93,8 +93,8 @@ export function decode(stored: Stored): unknown {
   if (!isObject(stored)) return stored;
   if (!Array.isArray(stored))
     return Object.fromEntries(Object.entries(stored).map(([key, value]) => [key, decode(value)]));
-  const [tag, payload] = stored as [string, unknown];
-  return (DECODERS[tag] as (payload: unknown) => unknown)(payload);
+  const [tag, payload] = stored as unknown[];
+  return (DECODERS[tag as string] as (payload: unknown) => unknown)(payload);
 }
 
 const DECODERS: Record<string, (payload: never) => unknown> = {

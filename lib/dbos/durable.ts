@@ -11,7 +11,7 @@ import { describe, isObject } from '../values.js';
 import { applyChanges } from './changes.js';
 import { decode, encode } from './codec.js';
 import { type Call, type Changes, EXCEPTION, fingerprintOf, FORMAT, type Input } from './format.js';
-import { fits, operationChanged, runWorkflow } from './workflow.js';
+import { fits, operationChanged, runningHere, runWorkflow } from './workflow.js';
 
 /** The options of a durable call. */
 export interface DurableOptions {
@@ -70,7 +70,7 @@ export function durable<S extends Shape>(operation: AnyOperation<S>, options: { 
     const input: Input = { format: FORMAT, fingerprint: fingerprintOf(operation), params: stored };
     const queueName = typeof queue === 'string' ? queue : queue?.name;
     const handle = await DBOS.startWorkflow(workflow, { workflowID: id, queueName })(JSON.stringify(input));
-    if (id !== undefined) await refuseIfChanged(handle, operation, plan);
+    if (id !== undefined && !runningHere.has(id)) await refuseIfChanged(handle, operation, plan);
     return { id: handle.workflowID, result: () => resultOf(handle) as Promise<Context<S>> };
   }
 

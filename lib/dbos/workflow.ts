@@ -18,6 +18,9 @@ import { checkpointTransaction } from './transaction-checkpoint.js';
 
 const HOLDS_OTHERS = ['operation', 'group', 'attempt'];
 
+/** The ids of the runs that this process is doing. */
+export const runningHere = new Set<string>();
+
 export function fits({ format, fingerprint }: Input, operation: AnyOperation): boolean {
   return format === FORMAT && fingerprint === fingerprintOf(operation);
 }
@@ -39,6 +42,7 @@ export async function runWorkflow(operation: AnyOperation, inputText: string): P
   const run: Run = { sync: false, signal: undefined, seams, parent: undefined };
   const journal = new Journal(id, run);
   seams.push(checkpoints(journal));
+  runningHere.add(id);
   try {
     const frame = new Frame(binding, new RunContext(decode(input.params), plan), run, 1);
     const ctx = await drive(watched('operation', frame, plan, runOperation(frame)));
@@ -51,6 +55,8 @@ export async function runWorkflow(operation: AnyOperation, inputText: string): P
     const cause = run.stopped;
     if (cause instanceof Errors.DBOSUnexpectedStepError) throw leaveAsItIs(id, operationChanged(plan, id, { cause }));
     throw cause ?? (error instanceof Error ? error : new Error('The operation threw a value that is not an Error.'));
+  } finally {
+    runningHere.delete(id);
   }
 }
 

@@ -59,7 +59,7 @@ describe('the package', () => {
       cpSync(join(ROOT, 'spec/types'), join(cwd, 'types'), { recursive: true });
       expect(runCommand(process.execPath, [tsc, '-v'])).to.include(`Version ${version}.`);
       compile(tsc, cwd, ['types/*.types.ts'], { module: 'preserve', moduleResolution: 'bundler', skipLibCheck: true });
-      const entries = ['operable', 'operable/sql', 'operable/otel', 'operable/chai'];
+      const entries = ['operable', 'operable/sql', 'operable/otel', 'operable/chai', 'operable/dbos'];
       writeFileSync(join(cwd, 'entries.cts'), entries.map((entry) => `import '${entry}';`).join('\n'));
       compile(tsc, cwd, ['entries.cts'], { module: 'nodenext', types: [], exactOptionalPropertyTypes: true });
     });

@@ -4,7 +4,15 @@ import { join } from 'node:path';
 import { ROOT, runCommand } from '../support/commands.js';
 
 export const TOUR_ANSWER = JSON.stringify([['hold 1', 'charge', 'charge', 'release'], 'declined 3', true, 24_995_000]);
-const COMPANIONS = ['chai', '@types/chai', '@types/node', '@opentelemetry/api', 'expect-type', 'zod'];
+const COMPANIONS = [
+  'chai',
+  '@types/chai',
+  '@types/node',
+  '@opentelemetry/api',
+  '@dbos-inc/dbos-sdk',
+  'expect-type',
+  'zod',
+];
 
 const folders = [];
 after(() => folders.forEach((folder) => rmSync(folder, { recursive: true, force: true })));

@@ -23,7 +23,7 @@ export function useCluster() {
   });
 
   async function startWorker(executorID, variant) {
-    const options = { cwd: ROOT, execArgv: ['-r', 'ts-node/register'], serialization: 'advanced' };
+    const options = { cwd: ROOT, execArgv: ['--no-deprecation', '-r', 'ts-node/register'], serialization: 'advanced' };
     const child = fork(`${__dirname}/worker.ts`, [JSON.stringify({ url, executorID, variant })], options);
     const exited = once(child, 'exit');
     const kill = () => (child.kill('SIGKILL'), exited);
