@@ -2,8 +2,11 @@ import { KIND } from './values.js';
 
 /** A success that a step returns. Only {@link ok} makes one. */
 export interface Ok<Value = unknown> {
+  /** The track that it sets. */
   readonly status: 'success';
+  /** Becomes the result. */
   readonly value: Value;
+  /** Are added to the context's tags. */
   readonly tags: readonly string[];
   /** Exists for the compiler only, so that a look-alike object is not taken for an outcome. */
   readonly '~outcome': true;
@@ -11,8 +14,11 @@ export interface Ok<Value = unknown> {
 
 /** A failure that a step returns. Only {@link err} makes one. */
 export interface Err<Value = unknown> {
+  /** The track that it sets. */
   readonly status: 'failure';
+  /** Becomes the result. */
   readonly value: Value;
+  /** Are added to the context's tags. */
   readonly tags: readonly string[];
   /** Exists for the compiler only, so that a look-alike object is not taken for an outcome. */
   readonly '~outcome': true;

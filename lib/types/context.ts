@@ -72,9 +72,13 @@ export interface SuccessContext<Params = Loose, State = Loose, Result = Loose, F
   Result,
   Failure
 > {
+  /** The track, as a string. */
   readonly status: 'success';
+  /** Whether the status is `'success'`. */
   readonly isSuccess: true;
+  /** Whether the status is `'failure'`. */
   readonly isFailure: false;
+  /** Whether the status is `'error'`. */
   readonly isError: false;
   /** The value last given to `succeed` or `ok`; `{}` before that. */
   readonly result: Result;
@@ -87,9 +91,13 @@ export interface FailureContext<Params = Loose, State = Loose, Result = Loose, F
   Result,
   Failure
 > {
+  /** The track, as a string. */
   readonly status: 'failure';
+  /** Whether the status is `'success'`. */
   readonly isSuccess: false;
+  /** Whether the status is `'failure'`. */
   readonly isFailure: true;
+  /** Whether the status is `'error'`. */
   readonly isError: false;
   /** The value last given to `fail` or `err`. */
   readonly result: Failure;
@@ -102,9 +110,13 @@ export interface ErrorContext<Params = Loose, State = Loose, Result = Loose, Fai
   Result,
   Failure
 > {
+  /** The track, as a string. */
   readonly status: 'error';
+  /** Whether the status is `'success'`. */
   readonly isSuccess: false;
+  /** Whether the status is `'failure'`. */
   readonly isFailure: false;
+  /** Whether the status is `'error'`. */
   readonly isError: true;
   /** What was thrown. */
   readonly result: IsLoose<Result & Failure> extends true ? Loose : unknown;

@@ -89,7 +89,7 @@ describe('Context', () => {
 
   it('calls back when the status and any one tag match', () => {
     const { events, log } = recorder();
-    const ctx = new Context().succeed(18, 'adult');
+    const ctx = new Context().succeed(18, 'adult', 'member');
     const returned = ctx
       .onSuccess(log('any', (given) => expect(given).to.equal(ctx)))
       .onSuccess('senior', log('senior'))
@@ -124,7 +124,7 @@ describe('Context', () => {
         .unwrap(),
     );
     expect(new Context().succeed(1).unwrap()).to.equal(1);
-    expectFault(failed, 'FAILED', 'Op, step "pay"');
+    expectFault(failed, 'FAILED', 'Op, step "pay"', 'Use match()');
     expect([failed.cause, failed.name, failed.errors]).to.deep.equal(['no', 'OperableError', []]);
     expectRefusal(() => new Context().fail().unwrap(), 'FAILED');
     expect(thrownBy(() => errored(error).unwrap())).to.equal(error);
@@ -140,7 +140,7 @@ describe('Context', () => {
       tags: ['auth'],
       failedStep: 'login',
     });
-    expect(inspect(ctx)).to.match(/failure.*denied.*auth.*login/s);
+    expect(inspect(ctx)).to.equal(inspect(ctx.toJSON()));
     for (const shown of [ctx, ...errors]) {
       const forms = [
         JSON.stringify(shown),

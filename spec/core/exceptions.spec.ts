@@ -168,6 +168,12 @@ describe('a signal', () => {
     expect(thrownBy(() => define((op) => op.step(() => throwing(boom)(abort()))).call({}, options))).to.equal(boom);
   });
 
+  it('passes on undefined, if that is what the running step threw', () => {
+    expect(thrownBy(() => define((op) => op.step(() => throwing(undefined)(abort()))).call({}, options))).to.equal(
+      undefined,
+    );
+  });
+
   it('reaches linked children, together with a signal of their own', () => {
     const See = define((op) => op.step((ctx) => void events.push(ctx.signal === options.signal)));
     const Aborts = define((op) =>

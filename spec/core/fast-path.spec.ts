@@ -67,6 +67,11 @@ describe('a hot operation', () => {
     expect(sources).to.deep.equal([]);
   });
 
+  it('is compiled with up to 100 steps', async () => {
+    const Op = define((op) => Array.from({ length: 100 }, (_, index) => op.step(() => ok(index))));
+    expect((await heat(Op)).call().result).to.equal(99);
+  });
+
   it('takes params, contexts and options as a cold one does', async () => {
     const Op = await heat(await heat(echo()), 'callAsync');
     const [plain, dto, failed] = [{ a: 1 }, new (class Dto {})(), new Context().fail('no')];

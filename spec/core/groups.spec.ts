@@ -119,6 +119,18 @@ describe('groups', () => {
     expect(grouped(() => Audit.call({ deny: true }), noop).call().result).to.equal('denied');
   });
 
+  it("blames a call's wrapper as `around`, and names the operation", () => {
+    const ctx = define((op) => op.step(noop)).call({}, { around: failing() });
+    expectRefusal(() => ctx.unwrap(), 'FAILED', 'Op, step "around"');
+  });
+
+  it("reports a wrapper's exception even when a failed rollback takes its place", () => {
+    const reported = collectReports();
+    const Op = grouped((_ctx, next) => throwing(boom)(next()), [noop, { rollback: throwing('stuck') }]);
+    expectRefusal(() => Op.call(), 'ROLLBACK_FAILED');
+    expect(reported).to.deep.equal([boom, 'stuck']);
+  });
+
   it('refuses a factory in place of the wrapper that it makes', () => {
     expectRefusal(() => grouped(() => passThrough, noop).call(), 'WRAPPER_MISUSE', '() missing');
     expectRefusal(() => grouped(retry, noop).call(), 'INVALID_CALL', '() missing');
@@ -260,7 +272,7 @@ describe('groups', () => {
       const reported = collectReports();
       await tick(Op.call());
       expectFault(logged[0][0], 'WRAPPER_MISUSE', 'after it had ended');
-      expectFault(reported[0], 'WRAPPER_MISUSE');
+      expect(reported[0]).to.deep.include({ code: 'WRAPPER_MISUSE', errors: [] });
       expect(events).to.deep.equal([]);
     });
   });

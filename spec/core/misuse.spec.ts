@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import { configure, Context, operable } from 'operable';
 import {
+  captureConsoleErrors,
   collectReports,
   define,
   expectFault,
@@ -9,6 +10,7 @@ import {
   passThrough,
   recorder,
   rejectionOf,
+  thrownBy,
   tick,
 } from '../support/helpers.js';
 
@@ -192,6 +194,15 @@ describe('misuse', () => {
       await tick();
       expect(events).to.deep.equal(['a', 'b', 'undo a']);
       expect(reported.slice(1)).to.deep.equal([late]);
+    });
+
+    it('logs the late rejection if no handler is set, unless it only repeats the refusal', async () => {
+      const rejecting = (error) => define((op) => op.step(() => Promise.reject(error)));
+      const [missing, repeated] = [() => new Context().getOrThrow('a'), () => Fine.call('text')].map(thrownBy);
+      const logged = await captureConsoleErrors(() =>
+        ['late', missing, repeated].map((error) => thrownBy(() => rejecting(error).call())),
+      );
+      expect(logged).to.deep.equal([['late'], [missing]]);
     });
 
     it('runs no step through a late next', async () => {

@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { compose, Context, err, ok } from 'operable';
+import { compose, Context, err, ok, retry } from 'operable';
 import { define, expectRefusal, failing, noop, recorder, throwing, tick } from '../support/helpers.js';
 
 describe('nesting', () => {
@@ -93,6 +93,25 @@ describe('nesting', () => {
   it('does not let a step that has just failed adopt a success', () => {
     const Op = define((op) => op.step((ctx) => ctx.fail('no') && Load.call({ id: 1 })));
     expect(Op.call().toJSON()).to.include({ status: 'failure', result: 'no' });
+  });
+
+  it('does not let a failure step adopt even after it has recovered', () => {
+    const Op = define((op) => op.step(failing()).failure((ctx) => ctx.succeed('mine') && Load.call()));
+    expect(Op.call().toJSON()).to.include({ status: 'success', result: 'mine' });
+  });
+
+  it('lets a wrapper of a failure step see that its child failed, and only then', () => {
+    const runsOf = (id) => {
+      let runs = 0;
+      const around = retry({ attempts: 2, when: () => true });
+      define((op) => op.step(failing()).failure(Load, { input: () => ({ id, run: ++runs }), around })).call();
+      return runs;
+    };
+    expect([runsOf('a'), runsOf('')]).to.deep.equal([1, 2]);
+  });
+
+  it('merges nothing when a step returns its own context', () => {
+    expect(define((op) => op.step((ctx) => ctx.succeed({ id: 1 }))).call().state).to.deep.equal({});
   });
 
   it('lets a failure step recover through output', () => {

@@ -87,6 +87,17 @@ describe('accepts', () => {
     ]);
   });
 
+  it('lets the later schema win where two outputs differ in kind, or default the same key', () => {
+    const giving = (value) => ({ '~standard': { validate: () => ({ value }) } });
+    const Op = define((op) =>
+      op
+        .accepts(giving({ a: { x: 1 }, b: { y: 1 } }))
+        .accepts(giving({ a: 'text', b: { y: 2 } }))
+        .step(echo),
+    );
+    expect(Op.call().result).to.deep.equal({ a: 'text', b: { y: 2 } });
+  });
+
   it("runs a parent's schemas too", () => {
     const Sub = class extends define((op) => op.accepts(name).step(echo)) {}.accepts(age);
     expect(Sub.call({ age: 1 }).result.issues.map(({ path }) => path)).to.deep.equal([['name']]);

@@ -124,6 +124,27 @@ describe('a trace', () => {
     ).to.match(/^\n✗ Op.*\n└─ • noop$/);
   });
 
+  it('shows an output only if it throws', async () => {
+    const withOutput = (output) =>
+      define((op) =>
+        op.step(
+          define((child) => child.step(noop)),
+          { output },
+        ),
+      );
+    expect(await drawn(withOutput(noop))).to.equal('\n✓ Op\n└─ ✓ Op\n   └─ ✓ noop');
+    expect(await drawn(withOutput(throwing('boom')))).to.include('✗ Op (output)  ← threw here');
+  });
+
+  it('holds a nested call that is traced too', () => {
+    const Child = define((op) => op.step(noop));
+    const ctx = define((op) => op.step((c) => ok(Child.call(c, { trace: true }).trace))).call({}, { trace: true });
+    expect([ctx.result.children[0].name, ctx.trace.children[0].children[0].children[0].name]).to.deep.equal([
+      'noop',
+      'noop',
+    ]);
+  });
+
   it('keeps a name on its line', async () => {
     expect(await drawn(define((op) => op.step(noop, { name: 'a\nb\x1b[2J' })))).to.equal(
       '\n✓ Op\n└─ ✓ a\\x0ab\\x1b[2J',
