@@ -6,7 +6,8 @@ import { createInterface } from 'node:readline';
 import { startPostgres } from '../support/postgres.js';
 
 async function runWorker(url: string, killAfter?: string): Promise<void> {
-  const worker = spawn(process.execPath, ['-r', 'ts-node/register', join(__dirname, 'worker.ts')], {
+  // DBOS's own use of pg prints a deprecation warning, which would only distract here.
+  const worker = spawn(process.execPath, ['--no-deprecation', '-r', 'ts-node/register', join(__dirname, 'worker.ts')], {
     env: { ...process.env, DATABASE_URL: url },
     stdio: ['ignore', 'pipe', 'inherit'],
   });

@@ -12,8 +12,10 @@ import { decode, encode, encodeAnyway } from './codec.js';
 import type { Call } from './format.js';
 import type { Journal } from './journal.js';
 
+type Piece = Omit<Visit, 'kind'> & { readonly kind: Visit['kind'] | 'afterCommit' };
+
 /** Calls user code unless it has been called, and then does to the run what its checkpoint says. */
-export async function checkpointCall(journal: Journal, visit: Visit, proceed: () => unknown): Promise<unknown> {
+export async function checkpointCall(journal: Journal, visit: Piece, proceed: () => unknown): Promise<unknown> {
   const { kind, frame, site } = visit;
   if (kind === 'rollback' && journal.run.stopped) return undefined;
   const call = await journal.checkpoint(`${kind} ${site.name}`, async () => {
@@ -33,14 +35,15 @@ export async function checkpointCall(journal: Journal, visit: Visit, proceed: ()
 }
 
 /** Never throws: the user's exception is a part of the checkpoint. */
-async function record({ kind, frame, site }: Visit, proceed: () => unknown): Promise<Call> {
+async function record({ kind, frame, site }: Piece, proceed: () => unknown): Promise<Call> {
   const { ctx, mark } = frame;
   const since = clock.now;
   const call: Call = {};
-  let takeBack: ReturnType<typeof lendCopies> | undefined;
-  let thrown: Thrown | undefined;
+  const loan = lendCopies(ctx, site);
+  // What a wrapper left in the context stops a step, but must not stop the undoing.
+  let thrown = kind === 'rollback' ? undefined : loan.unstorable;
   try {
-    takeBack = lendCopies(ctx, site);
+    if (thrown) throw thrown.error;
     const returned = await proceed();
     if (returned !== undefined && (returned !== ctx || ctx.isSuccess))
       call.returned = encode(returned, `the value of "${kind}"`, site);
@@ -51,7 +54,7 @@ async function record({ kind, frame, site }: Visit, proceed: () => unknown): Pro
   const hasFinished = kind === 'step' && !thrown;
   if (frame.mark > mark && kind !== 'rollback') thrown = await refuseHiddenRollbacks(frame, mark, thrown);
 
-  const { changes, unstorable } = takeBack?.() ?? {};
+  const { changes, unstorable } = loan.takeBack();
   Object.assign(call, changes, frame.halted && { halted: true });
   if (thrown && unstorable) report(frame, unstorable.error, since);
   thrown ??= unstorable;

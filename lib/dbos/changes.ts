@@ -15,18 +15,31 @@ function trackOf({ status, tags, failedAt }: RunContext): StoredTrack {
   return { status, tags, failedAt: failedAt && plainSite(failedAt) };
 }
 
+interface Loan {
+  /** Why a value that was already in the context could not be copied. It is lent as it is. */
+  readonly unstorable: Thrown | undefined;
+  /** Puts the originals back, and gives what changed. */
+  takeBack(): { changes: Changes; unstorable: Thrown | undefined };
+}
+
 /**
- * Puts copies of its data in a context, for one call of user code. The function that this returns puts the
- * originals back, and gives what changed. So a run changes only through `applyChanges`, as its replay will.
+ * Puts copies of its data in a context, for one call of user code.
+ * So a run changes only through `applyChanges`, as its replay will.
  */
-export function lendCopies(ctx: RunContext, site: Site): () => { changes: Changes; unstorable: Thrown | undefined } {
+export function lendCopies(ctx: RunContext, site: Site): Loan {
   const { params, state, result, lastAt } = ctx;
   const [track, originals] = [ctx.saveTrack(), { ...state }];
   const before = new Map<string, string>();
+  const uncopied = new Map<string, Thrown>();
   const copy = (value: unknown, path: string): unknown => {
-    const stored = encode(value, path, site);
-    before.set(path, JSON.stringify(stored));
-    return isObject(value) ? decode(stored) : value;
+    try {
+      const stored = encode(value, path, site);
+      before.set(path, JSON.stringify(stored));
+      return isObject(value) ? decode(stored) : value;
+    } catch (error) {
+      uncopied.set(path, { error });
+      return value;
+    }
   };
   const copies = Object.keys(state).map((key): [string, unknown] => [key, copy(state[key], `state.${key}`)]);
   const [paramsCopy, resultCopy] = [copy(params, 'params'), copy(result, 'result')];
@@ -34,7 +47,7 @@ export function lendCopies(ctx: RunContext, site: Site): () => { changes: Change
   ctx.useParams(paramsCopy as object);
   ctx.restoreTrack({ ...track, result: resultCopy });
 
-  return () => {
+  const takeBack: Loan['takeBack'] = () => {
     const changes: Changes = {};
     let unstorable: Thrown | undefined;
     const ifChanged = (value: unknown, path: string, keep: (stored: Stored) => void): void => {
@@ -42,7 +55,7 @@ export function lendCopies(ctx: RunContext, site: Site): () => { changes: Change
         const stored = encode(value, path, site);
         if (JSON.stringify(stored) !== before.get(path)) keep(stored);
       } catch (error) {
-        unstorable ??= { error };
+        if (!uncopied.has(path)) unstorable ??= { error };
       }
     };
     for (const key of Object.keys(state)) {
@@ -52,14 +65,9 @@ export function lendCopies(ctx: RunContext, site: Site): () => { changes: Change
         (stored) => ((changes.set ??= Object.create(null) as Record<string, Stored>)[key] = stored),
       );
     }
-    if (Object.getOwnPropertySymbols(state).length > 0) {
-      unstorable ??= {
-        error: fault(
-          'NOT_DURABLE',
-          site,
-          'the state has a symbol for a key, which a checkpoint cannot keep. Use a string.',
-        ),
-      };
+    if (Object.getOwnPropertySymbols(state).some((key) => !Object.hasOwn(originals, key))) {
+      const message = 'the state has a symbol for a key, which a checkpoint cannot keep. Use a string.';
+      unstorable ??= { error: fault('NOT_DURABLE', site, message) };
     }
     for (const key of Object.keys(originals)) if (!(key in state)) (changes.deleted ??= []).push(key);
     ifChanged(ctx.params, 'params', (stored) => (changes.params = stored));
@@ -73,6 +81,7 @@ export function lendCopies(ctx: RunContext, site: Site): () => { changes: Change
     ctx.restoreTrack(track);
     return { changes, unstorable };
   };
+  return { unstorable: [...uncopied.values()][0], takeBack };
 }
 
 export function applyChanges(ctx: RunContext, { set, deleted, params, result, track, lastAt }: Changes): void {

@@ -17,6 +17,8 @@ const ERROR_CLASSES: Partial<Record<string, { prototype: object }>> = {
   URIError,
 };
 
+const CONTAINERS: unknown[] = [Array.prototype, Set.prototype, Map.prototype, Date.prototype];
+
 /** Throws `NOT_DURABLE`, with `path` in the message, for a value that would not come back as it is. */
 export function encode(value: unknown, path: string, site: Site, ancestors: readonly unknown[] = []): Stored {
   const refuse = (what: string, advice = 'Store plain data.'): never => {
@@ -33,7 +35,11 @@ export function encode(value: unknown, path: string, site: Site, ancestors: read
   const inside = [...ancestors, value];
   const item = (inner: unknown, index: number): Stored => encode(inner, `${path}[${index}]`, site, inside);
   const member = (key: string): Stored => encode(value[key], `${path}.${key}`, site, inside);
-  switch (Object.getPrototypeOf(value)) {
+  const prototype: unknown = Object.getPrototypeOf(value);
+  // Named keys come after the indices of an array.
+  if (CONTAINERS.includes(prototype) && /\D/.test(Object.keys(value).at(-1) ?? ''))
+    return refuse('has properties besides its contents');
+  switch (prototype) {
     case Array.prototype:
       return ['array', Array.from(value as unknown as unknown[], item)];
     case Set.prototype:
@@ -52,7 +58,7 @@ export function encode(value: unknown, path: string, site: Site, ancestors: read
     return Object.fromEntries(Object.keys(value).map((key) => [key, member(key)]));
   }
   const { name } = instance.constructor;
-  const recipe = ERROR_CLASSES[name]?.prototype === Object.getPrototypeOf(instance) ? undefined : byRecipe(instance);
+  const recipe = ERROR_CLASSES[name]?.prototype === prototype ? undefined : byRecipe(instance);
   if (recipe) return ['instance', recipe];
   if (instance instanceof Error) return encodeError(instance, member);
   return refuse(`is an instance of ${name}`, 'Store plain data, or use DBOS.registerSerialization().');
@@ -81,8 +87,9 @@ function encodeError(error: Error, member: (key: string) => Stored): Stored {
     (name) => name !== 'Error' && Object.prototype.isPrototypeOf.call(ERROR_CLASSES[name]?.prototype, error),
   );
   const shown = Object.keys(error);
-  const hidden = ['name', 'message', 'stack', 'cause', 'errors', 'code'].filter(
-    (key) => key in error && !shown.includes(key),
+  const inherited = ['name', 'message', 'stack', 'code'].filter((key) => key in error);
+  const hidden = [...new Set([...inherited, ...Object.getOwnPropertyNames(error)])].filter(
+    (key) => !shown.includes(key),
   );
   const members = (keys: string[]): Stored =>
     Object.fromEntries(keys.map((key) => [key, encodeAnyway(() => member(key))]));

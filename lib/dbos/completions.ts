@@ -6,8 +6,8 @@ import { sqlStateOf } from '../sql/errors.js';
 import type { Transaction } from './format.js';
 
 const TABLE = 'dbos.transaction_completion';
-const ROW = 'workflow_id = $1 AND function_num = $2';
-const CLAIM = `INSERT INTO ${TABLE} (workflow_id, function_num) VALUES ($1, $2)`;
+const INSERT = `INSERT INTO ${TABLE} (workflow_id, function_num, output) VALUES ($1, $2, $3)`;
+const ROWS = 'workflow_id = $1 AND function_num IN ($2, $3)';
 /** Missing rights or objects, and a read-only server. No wait cures these, and no commit can have happened. */
 const PERMANENT = /^(42|25006)/;
 
@@ -26,16 +26,18 @@ async function inTransaction(
 }
 
 /**
- * One row of DBOS's table in the application's own database. It commits with a transaction's rows,
- * and stands for the checkpoint until DBOS has stored that.
+ * Two rows of DBOS's table in the application's own database: a claim, and the checkpoint. They commit with a
+ * transaction's rows, and stand for its checkpoint until DBOS has stored that. Both are inserted, because an UPDATE
+ * reads, and so would make serializable transactions conflict with each other.
  */
 export class Completion {
   readonly #pool: PgPool;
-  readonly #key: unknown[];
+  readonly #key: [id: string, claim: number, checkpoint: number];
 
   constructor(pool: PgPool, id: string, step: number) {
     this.#pool = pool;
-    this.#key = [id, step];
+    // Below zero, to stay clear of the rows that DBOS's own data sources may write for this workflow.
+    this.#key = [id, -1 - 2 * step, -2 - 2 * step];
   }
 
   async createTable(): Promise<void> {
@@ -50,12 +52,12 @@ export class Completion {
   }
 
   /** Comes before any step. It waits for another worker's open transaction, and fails if that one committed. */
-  claim(connection: PgConnection): Promise<unknown> {
-    return connection.query(CLAIM, this.#key);
+  claim(connection: PgConnection, onConflict = ''): Promise<unknown> {
+    return connection.query(`${INSERT} ${onConflict}`, [this.#key[0], this.#key[1], null]);
   }
 
   write(connection: PgConnection, checkpoint: Transaction): Promise<unknown> {
-    return connection.query(`UPDATE ${TABLE} SET output = $3 WHERE ${ROW}`, [...this.#key, JSON.stringify(checkpoint)]);
+    return connection.query(INSERT, [this.#key[0], this.#key[2], JSON.stringify(checkpoint)]);
   }
 
   /** The checkpoint, if any worker has committed it. To guess would undo a committed run, so this waits for the database. */
@@ -65,23 +67,24 @@ export class Completion {
         let output: unknown;
         await this.createTable();
         await inTransaction(this.#pool, 'ROLLBACK', async (connection) => {
-          await connection.query(`${CLAIM} ON CONFLICT DO NOTHING`, this.#key);
-          output = (await connection.query(`SELECT output FROM ${TABLE} WHERE ${ROW}`, this.#key)).rows[0]?.output;
+          await this.claim(connection, 'ON CONFLICT DO NOTHING');
+          output = (await connection.query(`SELECT max(output) AS output FROM ${TABLE} WHERE ${ROWS}`, this.#key))
+            .rows[0]?.output;
         });
         return typeof output === 'string' ? (JSON.parse(output) as Transaction) : undefined;
       } catch (error) {
         if (PERMANENT.test(sqlStateOf(error) ?? '')) return undefined;
-        DBOS.logger.warn(`Run ${String(this.#key[0])} waits for its database: ${(error as Error).message}`);
+        DBOS.logger.warn(`Run ${this.#key[0]} waits for its database: ${(error as Error).message}`);
         await sleep(pause);
       }
     }
   }
 
-  /** A row that stays does no harm to this run, so an error here is only logged. */
+  /** Rows that stay do no harm to this run, so an error here is only logged. */
   async remove(): Promise<void> {
-    const removal = withConnection(this.#pool, (connection) =>
-      connection.query(`DELETE FROM ${TABLE} WHERE ${ROW}`, this.#key),
+    const removal = inTransaction(this.#pool, 'COMMIT', (connection) =>
+      connection.query(`DELETE FROM ${TABLE} WHERE ${ROWS}`, this.#key),
     );
-    await removal.catch((error: Error) => DBOS.logger.warn(`A row of ${TABLE} was left behind: ${error.message}`));
+    await removal.catch((error: Error) => DBOS.logger.warn(`Rows of ${TABLE} were left behind: ${error.message}`));
   }
 }

@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { DBOS, type WorkflowHandle } from '@dbos-inc/dbos-sdk';
 import type { Context } from '../context.js';
 import { checkedBindingOf } from '../definition/check.js';
@@ -65,24 +66,37 @@ export function durable<S extends Shape>(operation: AnyOperation<S>, options: { 
   // DBOS makes its default application version from the source of this function. Keep it as it is.
   const workflow = DBOS.registerWorkflow((input: string) => runWorkflow(operation, input), { name });
 
+  // DBOS lets no step start a workflow. From here, it is a run of its own.
+  const topLevel = new AsyncResource('operable');
+  const apart = <T>(work: () => T): T => (DBOS.isInStep() ? topLevel.runInAsyncScope(work) : work());
+  const knownQueues = new Set<string>();
+
+  async function checkQueue(queue: string): Promise<void> {
+    if (knownQueues.has(queue) || (await topLevel.runInAsyncScope(() => DBOS.retrieveQueue(queue))))
+      knownQueues.add(queue);
+    else
+      throw fault('INVALID_CALL', plan, `there is no queue ${JSON.stringify(queue)}. Call DBOS.registerQueue() first.`);
+  }
+
   async function start(params: unknown, { id, queue }: Partial<EnqueueOptions>): Promise<DurableHandle<S>> {
     const stored = encode(new RunContext(params, plan).params, 'params', plan);
     const input: Input = { format: FORMAT, fingerprint: fingerprintOf(operation), params: stored };
     const queueName = typeof queue === 'string' ? queue : queue?.name;
+    if (queueName) await checkQueue(queueName);
     const handle = await DBOS.startWorkflow(workflow, { workflowID: id, queueName })(JSON.stringify(input));
     if (id !== undefined && !runningHere.has(id)) await refuseIfChanged(handle, operation, plan);
-    return { id: handle.workflowID, result: () => resultOf(handle) as Promise<Context<S>> };
+    return { id: handle.workflowID, result: () => apart(() => resultOf(handle)) as Promise<Context<S>> };
   }
 
   return {
     async callAsync(params, given = {}) {
       checkOptions(given, { id: NAME }, 'INVALID_CALL', plan);
-      return (await start(params, given)).result();
+      return (await apart(() => start(params, given))).result();
     },
     async enqueue(params, given) {
       checkOptions(given ?? {}, { id: NAME, queue: QUEUE }, 'INVALID_CALL', plan);
       if (!given?.queue) throw fault('INVALID_CALL', plan, 'enqueue() needs a "queue".');
-      return start(params, given);
+      return apart(() => start(params, given));
     },
   };
 }

@@ -50,6 +50,8 @@ export interface Transaction {
   /** The checkpoints of all that ran in it. Absent if it never began. */
   entries?: Entries | undefined;
   committed?: boolean;
+  /** If so, the next checkpoint is that of its `afterCommit` hooks. */
+  hasHooks?: true;
   isSavepoint?: boolean | undefined;
   /** `'steps'` if it threw what its steps threw. */
   thrown?: 'steps' | { error: Stored } | undefined;

@@ -17,8 +17,7 @@ export class Journal {
 
   /** The number of the next checkpoint. Absent inside a transaction, whose checkpoint holds the others. */
   get nextStep(): number | undefined {
-    // Below zero, to stay clear of the rows that DBOS's own data sources may write for this workflow.
-    return this.#open ? undefined : -1 - this.#count;
+    return this.#open ? undefined : this.#count;
   }
 
   /** The checkpoint at this place: the stored one, or else the one that `make` gives, once it is stored. */

@@ -1,8 +1,11 @@
 import { codeOf, noteReported } from '../engine/exceptions.js';
-import type { Thrown } from '../engine/task.js';
+import { drive, type Thrown } from '../engine/task.js';
 import type { PgConnection } from '../sql/adapters/pg-connection.js';
+import { runHooks } from '../sql/after-commit.js';
 import type { Ending, Group } from '../sql/group.js';
+import type { Hook } from '../sql/scope.js';
 import type { Maybe } from '../values.js';
+import { checkpointCall } from './call-checkpoint.js';
 import { decode, encode, encodeAnyway } from './codec.js';
 import { Completion } from './completions.js';
 import type { Entries, Transaction } from './format.js';
@@ -37,7 +40,12 @@ export async function checkpointTransaction(journal: Journal, group: Group, work
   }
   if (stored.thrown !== 'steps') thrown = stored.thrown && { error: decode(stored.thrown.error) };
   if (thrown && !ran && stored.thrown !== 'steps') noteReported(frame, thrown.error, frame.site);
-  return { hooks: stored.committed ? (ran?.hooks ?? []) : undefined, thrown, isSavepoint: stored.isSavepoint };
+  // The hooks die with their process. Their checkpoint keeps what they changed, and keeps a replay in step.
+  const live = (): Maybe<void> => drive(runHooks(ran?.hooks ?? [], frame.ctx, false));
+  const hooks = stored.hasHooks
+    ? [() => checkpointCall(journal, { kind: 'afterCommit', frame, site: frame.site }, live)]
+    : [];
+  return { hooks: stored.committed ? hooks : undefined, thrown, isSavepoint: stored.isSavepoint };
 }
 
 /** Runs the transaction. It gives no ending if it finds that another worker has committed it. */
@@ -48,7 +56,11 @@ async function record(
   completion: Completion | undefined,
 ): Promise<{ checkpoint: Transaction; ending?: Ending }> {
   const entries: Entries = [];
-  const committed = { entries, committed: true };
+  const committed = (hooks: readonly Hook[] = []): Transaction => ({
+    entries,
+    committed: true,
+    ...(hooks.length > 0 && { hasHooks: true }),
+  });
   let hasBegun = false;
   let stepsThrew: Thrown | undefined;
   const watched: Group = {
@@ -63,8 +75,8 @@ async function record(
       }
     },
     afterBegin: async (handle) => completion?.claim(handle as PgConnection),
-    async beforeCommit(handle) {
-      await completion?.write(handle as PgConnection, committed);
+    async beforeCommit(handle, hooks) {
+      await completion?.write(handle as PgConnection, committed(hooks));
       await journal.checkOwnership();
     },
   };
@@ -76,10 +88,10 @@ async function record(
   const ending = await journal.within(entries, false, run).catch((error: unknown): Ending => ({ thrown: { error } }));
   journal.throwIfStopped();
   const { hooks, thrown, isSavepoint } = ending;
-  if (hooks && !thrown) return { checkpoint: committed, ending };
+  if (hooks && !thrown) return { checkpoint: committed(hooks), ending };
 
   const found = (!hasBegun || codeOf(thrown?.error) === 'COMMIT_UNKNOWN') && (await completion?.read());
-  if (found) return hasBegun ? { checkpoint: committed, ending: { hooks } } : { checkpoint: found };
+  if (found) return hasBegun ? { checkpoint: committed(hooks), ending: { hooks } } : { checkpoint: found };
   const own = thrown && { error: encodeAnyway(() => encode(thrown.error, 'the exception', group.frame.site)) };
   const isFromSteps = thrown && stepsThrew && Object.is(thrown.error, stepsThrew.error);
   return {

@@ -1,13 +1,16 @@
 import { DBOS, DBOSWorkflowConflictError, Error as Errors } from '@dbos-inc/dbos-sdk';
 import { checkedBindingOf } from '../definition/check.js';
-import { tellHandlers } from '../engine/exceptions.js';
+import { clock } from '../engine/clock.js';
+import { absorb, tellHandlers } from '../engine/exceptions.js';
 import { Frame, type Run } from '../engine/frame.js';
 import { runOperation } from '../engine/operation.js';
+import { runBody } from '../engine/railway.js';
 import { RunContext } from '../engine/run-context.js';
 import { everywhere, type Seam, watched } from '../engine/seam.js';
-import { drive } from '../engine/task.js';
+import { drive, type Task } from '../engine/task.js';
 import { fault, type Site } from '../errors.js';
 import type { TransactionSeam } from '../sql/group.js';
+import { outsideTransactions } from '../sql/scope.js';
 import type { AnyOperation } from '../types/targets.js';
 import { checkpointCall } from './call-checkpoint.js';
 import { describeContext } from './changes.js';
@@ -45,7 +48,9 @@ export async function runWorkflow(operation: AnyOperation, inputText: string): P
   runningHere.add(id);
   try {
     const frame = new Frame(binding, new RunContext(decode(input.params), plan), run, 1);
-    const ctx = await drive(watched('operation', frame, plan, runOperation(frame)));
+    const ctx = await outsideTransactions(() =>
+      drive(watched('operation', frame, plan, runOperation(frame, undefined, storableRun(frame)))),
+    );
     journal.throwIfStopped();
     return JSON.stringify(describeContext(ctx, plan));
   } catch (error) {
@@ -57,6 +62,17 @@ export async function runWorkflow(operation: AnyOperation, inputText: string): P
     throw cause ?? (error instanceof Error ? error : new Error('The operation threw a value that is not an Error.'));
   } finally {
     runningHere.delete(id);
+  }
+}
+
+/** A wrapper may store something after the last checkpoint. If that cannot be kept, the run must still be undone. */
+function* storableRun(frame: Frame): Task {
+  const { plan } = frame.binding;
+  yield* runBody(frame, plan);
+  try {
+    describeContext(frame.ctx, plan);
+  } catch (error) {
+    absorb(frame, error, clock.now);
   }
 }
 

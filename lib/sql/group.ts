@@ -32,7 +32,7 @@ export interface Group {
   readonly options: TransactionOptions;
   /** A durable run's own work in the transaction, first and last. */
   readonly afterBegin?: (handle: unknown) => Promise<unknown>;
-  readonly beforeCommit?: (handle: unknown) => Promise<unknown>;
+  readonly beforeCommit?: (handle: unknown, hooks: readonly Hook[]) => Promise<unknown>;
 }
 
 /** How one transaction or savepoint ended. It has committed if it has hooks and threw nothing. */

@@ -56,3 +56,8 @@ export function currentScope(client: unknown): Scope | undefined {
   if (scope && !scope.isOpen) throw ended(scope.site);
   return scope;
 }
+
+/** For work that has a life of its own, and must not join the transaction of whoever started it. */
+export function outsideTransactions<T>(work: () => T): T {
+  return ambient.getStore() ? ambient.run(new Map(), work) : work();
+}

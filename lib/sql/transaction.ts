@@ -82,6 +82,6 @@ function* prepareToCommit(group: Group, handle: unknown): Task<Hook[] | undefine
   if (scope.doom) throw scope.doom.error;
   // PostgreSQL answers the COMMIT of an aborted transaction with success. It refuses any other statement.
   if (!adapter.isSqlite) yield* confirm(group, scope, 'SELECT 1');
-  if (beforeCommit) yield beforeCommit(handle);
+  if (beforeCommit) yield beforeCommit(handle, scope.hooks);
   return scope.hooks;
 }

@@ -147,6 +147,17 @@ describe('a durable operation', function () {
     );
   });
 
+  it('lets a step start other durable runs', () => {
+    let mail;
+    const Op = define((op) =>
+      op.step(() => mail.enqueue({}, { id: 'mail', queue: 'quick' })).step(() => mail.callAsync({}, { id: 'mail' })),
+    );
+    return withDurable(url, [Op, define((op) => op.step(log('send', () => ok('sent'))))], async (op, other) => {
+      mail = other;
+      expect([(await runAndReplay(op)).result, events]).to.deep.equal(['sent', ['send']]);
+    });
+  });
+
   it('lets an input refuse to start its child', () =>
     withDurable(url, [define((op) => op.step(compose(), { input: failing('no') }))], async (op) => {
       expect((await runAndReplay(op)).result).to.equal('no');
@@ -167,6 +178,7 @@ describe('a durable operation', function () {
         op.callAsync({}, { signal: AbortSignal.abort() }),
         op.callAsync({}, { id: 1 }),
         op.enqueue({}),
+        op.enqueue({}, { queue: 'misspelt' }),
         takeOver(),
         takeOver(''),
       ].map(rejectionOf)) {

@@ -7,7 +7,7 @@ import { define, expectFault, failing, noop, recorder } from '../../support/help
 import { createDatabase } from '../server.js';
 import { POSTGRES_CLIENTS } from '../sql/clients.js';
 import { postgres, useDatabase } from '../sql/databases.js';
-import { runAndReplay, withDurable } from './launch.js';
+import { resume, runAndReplay, withDurable } from './launch.js';
 
 const { events, log, undoable } = recorder();
 const CONFLICT = 'DO $$ BEGIN RAISE serialization_failure; END $$';
@@ -38,7 +38,10 @@ for (const client of ['pg', 'Kysely']) {
       await withDurable(url, [Op], async (op) => {
         expect((await runAndReplay(op)).state).to.deep.equal({ a: true, inner: true });
         const [{ workflowID }] = await DBOS.listWorkflows({ sortDesc: true, limit: 1 });
-        expect(await DBOS.listWorkflowSteps(workflowID)).to.have.length(1);
+        expect((await DBOS.listWorkflowSteps(workflowID)).map(({ name }) => name)).to.deep.equal([
+          'transaction transaction',
+          'afterCommit transaction',
+        ]);
       });
       expect([events, await rows()]).to.deep.equal([
         ['a', 'inner', 'undo inner', 'hook'],
@@ -75,6 +78,40 @@ for (const client of ['pg', 'Kysely']) {
       expect((await endingOf(Op)).status).to.equal('success');
       expect([events, await rows()]).to.deep.equal([['a', 'undo a', 'a'], ['a']]);
     });
+
+    it('keeps what its hooks change, and resumes whether or not they ran', () => {
+      const Notify = define((op) => op.step(log('notify', (ctx) => ctx.set('sent', true))));
+      const Op = atomic((ctx) => world.db.afterCommit(() => Notify.callAsync(ctx))).step((ctx) => ok(ctx.has('sent')));
+      return withDurable(url, [Op], async (op) => {
+        const contexts = [
+          await op.callAsync({}, { id: 'hooks' }),
+          await resume(op, 'hooks', 2),
+          await resume(op, 'hooks', 1),
+        ];
+        expect([contexts.map((ctx) => ctx.result), events]).to.deep.equal([[true, true, false], ['notify']]);
+      });
+    });
+
+    it('does not join the transaction of whoever started the run', () =>
+      withDurable(url, [atomic(write('own'))], async (op) => {
+        await atomic(() => op.callAsync({}), failing()).callAsync();
+        expect(await rows()).to.deep.equal(['own']);
+      }));
+
+    it('adds no conflict between serializable transactions', () =>
+      withDurable(
+        url,
+        [
+          atomicWith(
+            { isolation: 'serializable' },
+            async (ctx) => void (await sql(`INSERT INTO notes SELECT ${ctx.params.n} FROM pg_sleep(0.02)`)),
+          ),
+        ],
+        async (op) => {
+          await Promise.all(Array.from({ length: 40 }, (_, n) => op.callAsync({ n })));
+          expect(await rows()).to.have.length(40);
+        },
+      ));
 
     if (client !== 'pg') return;
 

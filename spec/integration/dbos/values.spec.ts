@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { DBOS } from '@dbos-inc/dbos-sdk';
 import { expect } from 'chai';
 import fc from 'fast-check';
+import { z } from 'zod';
 import { decode, encode } from '../../../lib/dbos/codec.js';
 import { define, expectFault, noop, recorder, rejectionOf, throwing } from '../../support/helpers.js';
 import { createDatabase } from '../server.js';
@@ -71,6 +72,7 @@ describe('what a durable run stores', function () {
     [(ctx) => ctx.set('user', { greet: noop }), 'state.user.greet is a function'],
     [(ctx) => ctx.set('cart', new Map([[1, [new (class Item {})()]]])), 'state.cart[0][0] is an instance of Item'],
     [(ctx) => ctx.set('list', new (class List extends Array {})()), 'state.list is an instance of List'],
+    [(ctx) => ctx.set('match', /(?<b>b)/.exec('ab')), 'state.match has properties'],
     [(ctx) => ctx.set('loop', loop), 'state.loop.items[0] contains itself'],
     [(ctx) => ctx.set('keys', { [Symbol('key')]: 1 }), 'state.keys has a symbol'],
     [(ctx) => ctx.set(Symbol('key'), 1), 'the state has a symbol'],
@@ -87,6 +89,22 @@ describe('what a durable run stores', function () {
       });
     });
   }
+
+  for (const [when, wrapper] of [
+    ['before a step', (ctx, next) => next(ctx.set('lock', noop))],
+    ['after the last step', async (ctx, next) => ctx.set('lock', noop, await next())],
+  ]) {
+    it(`refuses, and undoes the run, when a wrapper stores a function ${when}`, () =>
+      withDurable(url, [define((op) => op.step(...undoable('a')).step(noop, { around: wrapper }))], async (op) => {
+        expectFault((await runAndReplay(op)).error, 'NOT_DURABLE', 'state.lock');
+        expect(events).to.deep.equal(['a', 'undo a']);
+      }));
+  }
+
+  it('keeps the properties of an error that are not enumerable', () =>
+    withDurable(url, [define((op) => op.step(() => z.string().parse(1)))], async (op) => {
+      expect((await runAndReplay(op)).error.issues[0].code).to.equal('invalid_type');
+    }));
 
   it("keeps an exception's name, message, code, cause and built-in class, and says what it could not keep", () => {
     const error = Object.assign(new CardError('declined', { cause: new Error('inner') }), {
