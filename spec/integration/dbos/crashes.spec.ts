@@ -86,12 +86,12 @@ describe('a durable checkout, on real workers', function () {
     const [a, b] = [await startWorker('a'), await startWorker('b')];
     const ids = Array.from({ length: 200 }, (_, index) => `run ${index}`);
     const endingOf = (index) => ENDINGS[index % ENDINGS.length];
-    // So that some of its runs are surely unfinished, and in their transaction, when it dies.
-    await a.ask(
-      'stopAt',
-      Object.fromEntries(ids.filter((_, index) => index > 40 && index % 5 === 0).map((id) => [id, 'did order'])),
-    );
-    await Promise.all(ids.map((id, index) => b.ask('enqueue', id, endingOf(index))));
+    const enqueue = (some) => Promise.all(some.map((id) => b.ask('enqueue', id, endingOf(ids.indexOf(id)))));
+    await enqueue(ids.slice(0, 100));
+    await until(async () => (await rows("SELECT DISTINCT worker FROM effects WHERE name = 'ship'")).length === 2, 60);
+    // Both have done work. Now some runs of the first are made to wait in their transaction, where it dies.
+    await a.ask('stopAt', Object.fromEntries(ids.slice(100).map((id) => [id, 'did order'])));
+    await enqueue(ids.slice(100));
     await until(async () => (await a.ask('seen')).waiting > 0, 60);
     await a.kill();
 
@@ -99,10 +99,6 @@ describe('a durable checkout, on real workers', function () {
     const results = await Promise.all(ids.map((id, index) => b.ask('call', id, endingOf(index))));
     expect(results).to.deep.equal(ids.map((_, index) => RESULTS[endingOf(index)]));
     for (const id of ids) expect(await ordersOf(id), id).to.deep.equal(ORDER_ROWS);
-    expect(await rows("SELECT DISTINCT worker FROM effects WHERE name = 'confirm' ORDER BY 1")).to.deep.equal([
-      { worker: 'a' },
-      { worker: 'b' },
-    ]);
   });
 
   it('stops a living worker that was taken over, which undoes nothing and commits nothing', async () => {
