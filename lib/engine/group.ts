@@ -1,8 +1,8 @@
 import type { PlanNode } from '../definition/plan.js';
 import { fault } from '../errors.js';
 import { Attempts } from './attempts.js';
-import { report } from './exceptions.js';
 import { clock } from './clock.js';
+import { report } from './exceptions.js';
 import type { Frame } from './frame.js';
 import { invoke } from './invoke.js';
 import { undo } from './rollback.js';

@@ -1,7 +1,7 @@
 import type { PlanNode, Reference } from '../definition/plan.js';
 import { fault, type OperableError } from '../errors.js';
-import { codeOf, report } from './exceptions.js';
 import { clock } from './clock.js';
+import { codeOf, report } from './exceptions.js';
 import { type Finished, Frame } from './frame.js';
 import { whenSettled } from './invoke.js';
 import { endStrayCall } from './overlap.js';
