@@ -84,7 +84,10 @@ export function durable<S extends Shape>(operation: AnyOperation<S>, options: { 
     const queueName = typeof queue === 'string' ? queue : queue?.name;
     if (queueName) await checkQueue(queueName);
     const handle = await DBOS.startWorkflow(workflow, { workflowID: id, queueName })(JSON.stringify(input));
-    if (id !== undefined && !runningHere.has(id)) await refuseIfChanged(handle, operation, plan);
+    if (id !== undefined && !runningHere.has(id)) {
+      // Only some processes ask, so the question must not become a checkpoint of a workflow that is calling.
+      await topLevel.runInAsyncScope(() => refuseIfChanged(handle, operation, plan));
+    }
     return { id: handle.workflowID, result: () => apart(() => resultOf(handle)) as Promise<Context<S>> };
   }
 

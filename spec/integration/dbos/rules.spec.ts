@@ -158,6 +158,27 @@ describe('a durable operation', function () {
     });
   });
 
+  it('replays a run whose wrapper called another durable operation', () => {
+    let mail;
+    const around = async (_ctx, next) => next(await mail.callAsync({}, { id: 'from a wrapper' }));
+    const Op = define((op) =>
+      op.step(
+        log('a', () => ok('done')),
+        { around },
+      ),
+    );
+    const reported = collectReports();
+    return withDurable(url, [Op, define((op) => op.step(log('send')))], async (op, other) => {
+      mail = other;
+      await op.callAsync({}, { id: 'parent' });
+      const kept = (await DBOS.listWorkflowSteps('parent')).length;
+      const copy = await DBOS.forkWorkflow('parent', kept, { queueName: 'quick' });
+      await until(async () => reported.length > 0 || (await copy.getStatus()).status === 'SUCCESS');
+      await DBOS.cancelWorkflow(copy.workflowID);
+      expect([reported, events]).to.deep.equal([[], ['send', 'a']]);
+    });
+  });
+
   it('lets an input refuse to start its child', () =>
     withDurable(url, [define((op) => op.step(compose(), { input: failing('no') }))], async (op) => {
       expect((await runAndReplay(op)).result).to.equal('no');
