@@ -2,7 +2,7 @@ import { MAY_BE_EMPTY } from './definition/plan.js';
 import { checkHandlers } from './engine/run-context.js';
 import { fault } from './errors.js';
 import { operable } from './operable.js';
-import { checkOptions, FUNCTION, type Rule, WRAPPERS } from './options.js';
+import { ANYTHING, checkOptions, FUNCTION, type Rule, WRAPPERS } from './options.js';
 import type { Checked, Composable, ComposedShape, Composition, RunOptions } from './types/composition.js';
 import type { OperationClass } from './types/operation.js';
 import type { Loose } from './types/shape.js';
@@ -11,7 +11,7 @@ type AnyRunOptions = RunOptions<{ params: object }, unknown, unknown, unknown>;
 
 const RUN_OPTIONS: Record<string, Rule> = {
   // The call checks these, and has the better message.
-  params: ['', () => true],
+  params: ANYTHING,
   around: WRAPPERS,
   success: FUNCTION,
   failure: FUNCTION,

@@ -4,6 +4,8 @@ import { describe, isPlain, kindOf } from './values.js';
 /** What an option must be: the words for a message, and the test. */
 export type Rule = readonly [expected: string, test: (value: unknown) => boolean];
 
+/** For an option whose value is another's to check. */
+export const ANYTHING: Rule = ['anything', () => true];
 export const BOOLEAN: Rule = ['true or false', (value) => typeof value === 'boolean'];
 export const FUNCTION: Rule = ['a function', (value) => typeof value === 'function'];
 export const STRING: Rule = ['a string', (value) => typeof value === 'string'];

@@ -45,8 +45,7 @@ export function retry(options: RetryOptions): Wrapper {
     const { movedAt } = ctx;
     for (let count = 1; ; count++) {
       const thrown = yield* attempt(settle(frame, next));
-      // Around a failure step the track is off from the start, so only a new failure counts.
-      if (!thrown && (ctx.isSuccess || ctx.movedAt === movedAt)) return;
+      if (!thrown && !ctx.hasFailedSince(movedAt)) return;
       const reason = thrown ? thrown.error : ctx.result;
       const again =
         count < limit &&

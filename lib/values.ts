@@ -24,6 +24,10 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as { then?: unknown } | undefined)?.then === 'function';
 }
 
+export function isAsyncFunction(value: object): boolean {
+  return Reflect.get(value, Symbol.toStringTag) === 'AsyncFunction';
+}
+
 /** Says what kind of value this is, for a message, without showing it. */
 export function describe(value: unknown): string {
   if (value === undefined || value === null) return String(value);

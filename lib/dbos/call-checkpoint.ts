@@ -8,7 +8,7 @@ import type { Visit } from '../engine/seam.js';
 import { drive, type Thrown } from '../engine/task.js';
 import { fault } from '../errors.js';
 import { applyChanges, lendCopies, plainSite } from './changes.js';
-import { decode, encode, encodeAnyway } from './codec.js';
+import { decode, encode, encodeException } from './codec.js';
 import type { Call } from './format.js';
 import type { Journal } from './journal.js';
 
@@ -61,7 +61,7 @@ async function record({ kind, frame, site }: Piece, proceed: () => unknown): Pro
   if (!thrown) return call;
   const { error } = thrown;
   call.thrown = {
-    error: encodeAnyway(() => encode(error, 'the exception', site)),
+    error: encodeException(error, site),
     site: plainSite(report(frame, error, since)),
   };
   return hasFinished ? { ...call, finished: true } : call;

@@ -65,7 +65,11 @@ export function encode(value: unknown, path: string, site: Site, ancestors: read
 }
 
 /** An exception must be stored whatever it is. Where a part of it cannot be, the reason stands in its place. */
-export function encodeAnyway(store: () => Stored): Stored {
+export function encodeException(error: unknown, site: Site): Stored {
+  return encodeAnyway(() => encode(error, 'the exception', site));
+}
+
+function encodeAnyway(store: () => Stored): Stored {
   try {
     return store();
   } catch (error) {

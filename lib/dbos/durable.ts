@@ -72,10 +72,11 @@ export function durable<S extends Shape>(operation: AnyOperation<S>, options: { 
   const knownQueues = new Set<string>();
 
   async function checkQueue(queue: string): Promise<void> {
-    if (knownQueues.has(queue) || (await topLevel.runInAsyncScope(() => DBOS.retrieveQueue(queue))))
-      knownQueues.add(queue);
-    else
+    if (knownQueues.has(queue)) return;
+    if (!(await topLevel.runInAsyncScope(() => DBOS.retrieveQueue(queue)))) {
       throw fault('INVALID_CALL', plan, `there is no queue ${JSON.stringify(queue)}. Call DBOS.registerQueue() first.`);
+    }
+    knownQueues.add(queue);
   }
 
   async function start(params: unknown, { id, queue }: Partial<EnqueueOptions>): Promise<DurableHandle<S>> {

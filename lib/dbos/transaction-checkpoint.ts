@@ -6,7 +6,7 @@ import type { Ending, Group } from '../sql/group.js';
 import type { Hook } from '../sql/scope.js';
 import type { Maybe } from '../values.js';
 import { checkpointCall } from './call-checkpoint.js';
-import { decode, encode, encodeAnyway } from './codec.js';
+import { decode, encodeException } from './codec.js';
 import { Completion } from './completions.js';
 import type { Entries, Transaction } from './format.js';
 import type { Journal } from './journal.js';
@@ -38,8 +38,10 @@ export async function checkpointTransaction(journal: Journal, group: Group, work
     );
     journal.throwIfStopped();
   }
-  if (stored.thrown !== 'steps') thrown = stored.thrown && { error: decode(stored.thrown.error) };
-  if (thrown && !ran && stored.thrown !== 'steps') noteReported(frame, thrown.error, frame.site);
+  if (stored.thrown !== 'steps') {
+    thrown = stored.thrown && { error: decode(stored.thrown.error) };
+    if (thrown && !ran) noteReported(frame, thrown.error, frame.site);
+  }
   // The hooks die with their process. Their checkpoint keeps what they changed, and keeps a replay in step.
   const live = (): Maybe<void> => drive(runHooks(ran?.hooks ?? [], frame.ctx, false));
   const hooks = stored.hasHooks
@@ -92,7 +94,7 @@ async function record(
 
   const found = (!hasBegun || codeOf(thrown?.error) === 'COMMIT_UNKNOWN') && (await completion?.read());
   if (found) return hasBegun ? { checkpoint: committed(hooks), ending: { hooks } } : { checkpoint: found };
-  const own = thrown && { error: encodeAnyway(() => encode(thrown.error, 'the exception', group.frame.site)) };
+  const own = thrown && { error: encodeException(thrown.error, group.frame.site) };
   const isFromSteps = thrown && stepsThrew && Object.is(thrown.error, stepsThrew.error);
   return {
     checkpoint: { entries: hasBegun ? entries : undefined, isSavepoint, thrown: isFromSteps ? 'steps' : own },

@@ -14,7 +14,7 @@ import { outsideTransactions } from '../sql/scope.js';
 import type { AnyOperation } from '../types/targets.js';
 import { checkpointCall } from './call-checkpoint.js';
 import { describeContext } from './changes.js';
-import { decode, encode, encodeAnyway } from './codec.js';
+import { decode, encodeException } from './codec.js';
 import { EXCEPTION, fingerprintOf, FORMAT, type Input } from './format.js';
 import { Journal } from './journal.js';
 import { checkpointTransaction } from './transaction-checkpoint.js';
@@ -54,7 +54,7 @@ export async function runWorkflow(operation: AnyOperation, inputText: string): P
     journal.throwIfStopped();
     return JSON.stringify(describeContext(ctx, plan));
   } catch (error) {
-    const stored = { returned: encodeAnyway(() => encode(error, 'the exception', plan)) };
+    const stored = { returned: encodeException(error, plan) };
     // If this fails too, the run is stopped, and that reason is thrown below.
     await journal.checkpoint(EXCEPTION, () => Promise.resolve(stored)).catch(() => undefined);
     const cause = run.stopped;

@@ -1,6 +1,6 @@
 import { fault, type Site } from '../errors.js';
 import type { StandardSchema } from '../types/schema.js';
-import { describe } from '../values.js';
+import { describe, isAsyncFunction } from '../values.js';
 import { type Binding, bindingOf } from './binding.js';
 import { definitionOf } from './definition.js';
 import { hasMember, isOperation, nearestMember, needsArguments } from './members.js';
@@ -85,7 +85,7 @@ function checkFunction(node: PlanNode, value: unknown, sync: boolean): void {
   if (tag.includes('Generator') || Object.getOwnPropertyDescriptor(value, 'prototype')?.writable === false) {
     throw fault('INVALID_STEP', node, 'a class or a generator is no function to call here. Use (ctx) => ...');
   }
-  if (sync && tag === 'AsyncFunction') throw asyncStep(node);
+  if (sync && isAsyncFunction(value)) throw asyncStep(node);
 }
 
 export function asyncStep(site: Site, options?: { cause: unknown }): Error {

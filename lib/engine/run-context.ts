@@ -177,6 +177,11 @@ export class RunContext {
     return this;
   }
 
+  /** Around a failure step the track is off from the start, so only a failure after that `movedAt` counts. */
+  hasFailedSince(movedAt: number): boolean {
+    return !this.isSuccess && this.movedAt !== movedAt;
+  }
+
   saveTrack(): Track {
     return {
       status: this.status,

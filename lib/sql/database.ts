@@ -4,9 +4,9 @@ import type { Frame } from '../engine/frame.js';
 import { RunContext } from '../engine/run-context.js';
 import { drive } from '../engine/task.js';
 import { fault } from '../errors.js';
-import { checkOptions, type Rule } from '../options.js';
+import { ANYTHING, checkOptions, type Rule } from '../options.js';
 import type { Next, Wrapper } from '../types/operation.js';
-import { isObject, type Maybe } from '../values.js';
+import { isAsyncFunction, isObject, type Maybe } from '../values.js';
 import { runHooks } from './after-commit.js';
 import { checkClient, unsupported } from './errors.js';
 import type { Adapter } from './group.js';
@@ -25,7 +25,7 @@ export function connect<Client, Handle, Options extends object = object>(
 ): Database<Client, Options> {
   const rules = {
     ...OPTIONS,
-    ...Object.fromEntries((adapter.options ?? []).map((name): [string, Rule] => [name, ['', () => true]])),
+    ...Object.fromEntries((adapter.options ?? []).map((name): [string, Rule] => [name, ANYTHING])),
   };
   return {
     get client() {
@@ -42,8 +42,7 @@ export function connect<Client, Handle, Options extends object = object>(
       if (typeof hook !== 'function') throw unsupported('db.afterCommit', 'it takes a function, as in () => mail().');
       const scope = currentScope(adapter.client);
       if (!scope) return drive(runHooks([hook], new RunContext(), false));
-      const isAsync = Reflect.get(hook, Symbol.toStringTag) === 'AsyncFunction';
-      if (isAsync && scope.root.frame.run.sync) throw asyncStep(scope.frame.site);
+      if (isAsyncFunction(hook) && scope.root.frame.run.sync) throw asyncStep(scope.frame.site);
       scope.hooks.push(hook);
       return undefined;
     },

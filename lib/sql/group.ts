@@ -71,8 +71,7 @@ export function* runInside({ adapter, frame, next }: Group, scope: Scope): Task<
         error: fault('ASYNC_STEP', scope.site, 'a nested transaction is still running. Await it under callAsync().'),
       };
   }
-  // Around a failure step the track is off from the start, so only a new failure counts.
-  return ctx.isSuccess || ctx.movedAt === movedAt;
+  return !ctx.hasFailedSince(movedAt);
 }
 
 export function execute({ adapter, frame }: Group, { handle }: Scope, sql: string): Task<unknown> {

@@ -32,7 +32,7 @@ export class Scope {
     readonly frame: Frame,
     readonly handle: unknown,
     readonly isolation: Isolation | undefined,
-    readonly parent?: Scope,
+    parent?: Scope,
   ) {
     this.root = parent?.root ?? this;
     this.site = frame.site;

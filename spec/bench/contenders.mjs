@@ -10,14 +10,14 @@ const handWritten = {
   read: 'result => [result.ok, result.ok ? result.value : result.error]',
   write(workload, steps, entry) {
     const { isAsync, isData, hasRollbacks } = workload;
-    const [async, wait] = isAsync ? ['async', 'await'] : ['', ''];
+    const async = isAsync ? 'async' : '';
     if (isData) {
       return `${lines(steps, (s) => `function ${s.name}(data) { return ${s.refuses} ? { ok: false, error: ${s.reason} } : { ok: true, value: { ${s.key}: ${s.value} } }; }`)}
         function ${entry}(data) { let result;
           ${lines(steps, (s) => `result = ${s.name}(data); ${s.isLast ? 'return result;' : 'if (!result.ok) return result; data = { ...data, ...result.value };'}`)} }`;
     }
-    const level = (name, own, inner) => `${async} function ${name}(params, state, undo) { let error;
-      ${lines(own, (s) => `if ((error = ${wait} ${s.name}(params, state))) return error; ${hasRollbacks ? `undo.push(undo_${s.name});` : ''}`)}
+    const level = (name, own, inner) => `function ${name}(params, state, undo) { let error;
+      ${lines(own, (s) => `if ((error = ${s.name}(params, state))) return error; ${hasRollbacks ? `undo.push(undo_${s.name});` : ''}`)}
       ${inner ? `return ${inner}(params, state, undo);` : ''} }`;
     const stepFunctions = lines(
       steps,

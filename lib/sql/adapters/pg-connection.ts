@@ -25,8 +25,7 @@ export async function withConnection(
   const raw = (await pool.connect()) as PgConnection;
   let stage: 'open' | 'closing' | 'released' = 'open';
   const query = (...args: [string]): unknown => {
-    const sql = String((args[0] as { text?: string } | undefined)?.text ?? args[0]);
-    if (stage === 'open' || (stage === 'closing' && /^(commit|rollback)$/i.test(sql))) return raw.query(...args);
+    if (stage === 'open' || (stage === 'closing' && endsTransaction(args[0]))) return raw.query(...args);
     throw ended({ operation: 'db.client' });
   };
   const guarded = new Proxy(raw, {
@@ -50,4 +49,8 @@ export async function withConnection(
     if (isSound) raw.off('error', ignore);
     raw.release(!isSound);
   }
+}
+
+function endsTransaction(query: string | { text?: string } | undefined): boolean {
+  return /^(commit|rollback)$/i.test(typeof query === 'string' ? query : String(query?.text));
 }
