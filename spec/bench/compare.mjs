@@ -6,15 +6,13 @@ import { cpus } from 'node:os';
 import { join } from 'node:path';
 import { CONTENDERS } from './contenders.mjs';
 import { writeProgram } from './program.mjs';
-import { row } from './report.mjs';
+import { median, row } from './report.mjs';
 import { WORKLOADS } from './workloads.mjs';
 
-const ROUNDS = Number(process.env.ROUNDS ?? 5);
+const ROUNDS = Number(process.env.ROUNDS ?? 7);
 const [workloadPattern, contenderPattern] = [2, 3].map((index) => new RegExp(process.argv[index] ?? ''));
 const names = Object.keys(CONTENDERS).filter((name) => name === 'hand-written' || contenderPattern.test(name));
 const folder = join(import.meta.dirname, 'generated');
-
-const fastest = (times) => Math.min(...times);
 
 function measure(name, workload) {
   const file = join(folder, `${name.replace(/\W+/g, '-')}.js`);
@@ -24,7 +22,7 @@ function measure(name, workload) {
 
 mkdirSync(folder, { recursive: true });
 console.log(
-  `Node ${process.version}, ${cpus().length} x ${cpus()[0].model}. Fastest of ${ROUNDS} processes, in ns a call (times hand-written).\n`,
+  `Node ${process.version}, ${cpus().length} x ${cpus()[0].model}. Median of ${ROUNDS} processes, in ns a call (times hand-written).\n`,
 );
 console.log(`${row('Work', ...names)}\n${row('---', ...names.map(() => '---:'))}`);
 
@@ -42,6 +40,7 @@ for (const [title, workload] of Object.entries(WORKLOADS).filter(([title]) => wo
       times[name].push(nanoseconds);
     }
   }
-  const cell = (own) => `${fastest(own).toFixed(0)} (${(fastest(own) / fastest(times['hand-written'])).toFixed(2)})`;
+  const ratiosOf = (own) => own.map((time, round) => time / times['hand-written'][round]);
+  const cell = (own) => `${median(own).toFixed(0)} (${median(ratiosOf(own)).toFixed(2)})`;
   console.log(row(title, ...names.map((name) => (times[name] ? cell(times[name]) : ''))));
 }

@@ -1,5 +1,6 @@
 // Each contender writes one operation as its own documentation would, with an entry function called `entry`.
 // `read` turns what the entry returns into [succeeded, value], outside the timed loop.
+import * as wholeOperation from './whole-operation.mjs';
 import { nest } from './workloads.mjs';
 
 const lines = (steps, write) => steps.map(write).join('\n');
@@ -9,6 +10,7 @@ const UNWIND = 'while (undo.length > 0) undo.pop()(state);';
 const handWritten = {
   read: 'result => [result.ok, result.ok ? result.value : result.error]',
   write(workload, steps, entry) {
+    if (workload.isWhole) return wholeOperation.handWritten(workload, steps, entry);
     const { isAsync, isData, hasRollbacks } = workload;
     const async = isAsync ? 'async' : '';
     if (isData) {
@@ -41,6 +43,7 @@ const operable = {
   imports: "const { compose, err, ok, operable } = require('../../../dist/cjs/index.js');",
   read: 'ctx => [ctx.isSuccess, ctx.result]',
   write(workload, steps, entry) {
+    if (workload.isWhole) return wholeOperation.operable(workload, steps, entry);
     const { isAsync, isData, hasRollbacks } = workload;
     const call = `function ${entry}(params) { return ${entry}Op.${isAsync ? 'callAsync' : 'call'}(params); }`;
     if (isData) {
@@ -57,22 +60,13 @@ const operable = {
 };
 
 /** The libraries that chain a result. They differ only in these few words. */
-function chaining({
-  imports,
-  read,
-  ok,
-  err,
-  chain,
-  map,
-  onFailure,
-  finish = (source) => source,
-  asyncStart,
-  asyncStep,
-}) {
+function chaining(words) {
+  const { imports, read, ok, err, chain, map, onFailure, finish, asyncStart, asyncStep } = words;
   return {
     imports,
     read,
     write(workload, steps, entry) {
+      if (workload.isWhole) return wholeOperation.chained(words, workload, steps, entry);
       const { isAsync, isData, hasRollbacks } = workload;
       if (isData) {
         const next = (s) => (s.isLast ? `{ ${s.key}: ${s.value} }` : `{ ...data, ${s.key}: ${s.value} }`);
@@ -106,6 +100,7 @@ const methodChain = {
   err: 'err',
   chain: (start, names) => start + names.map((name) => `.andThen(${name})`).join(''),
   map: (source, mapper) => `${source}.map(${mapper})`,
+  finish: (source) => source,
 };
 
 const neverthrow = chaining({
@@ -121,7 +116,7 @@ const trueMyth = chaining({
   ...methodChain,
   imports: "const { err, ok } = require('true-myth/result'); const Task = require('true-myth/task');",
   read: 'result => [result.isOk, result.isOk ? result.value : result.error]',
-  onFailure: (source, handler) => `${source}.inspectErr(${handler})`,
+  onFailure: (source, handler, isAsync) => `${source}.${isAsync ? 'inspectRejected' : 'inspectErr'}(${handler})`,
   asyncStart: 'Task.resolve',
   asyncStep: (name) => `(run) => Task.fromUnsafePromise(${name}(run))`,
 });
@@ -143,12 +138,15 @@ const koaCompose = {
   isAsyncOnly: true,
   imports: "const compose = require('koa-compose');",
   read: 'ctx => [!ctx.error, ctx.error ?? ctx.state]',
-  write: (_workload, steps, entry) => `const ${entry}Steps = compose([${lines(
-    steps,
-    (s) => `async (ctx, next) => { const { params, state } = ctx;
+  write(workload, steps, entry) {
+    if (workload.isWhole) return wholeOperation.koaCompose(workload, steps, entry);
+    return `const ${entry}Steps = compose([${lines(
+      steps,
+      (s) => `async (ctx, next) => { const { params, state } = ctx;
       if (${s.refuses}) { ctx.error = ${s.reason}; return; } state.${s.key} = ${s.value}; await next(); },`,
-  )}]);
-    async function ${entry}(params) { const ctx = { params, state: {}, error: undefined }; await ${entry}Steps(ctx); return ctx; }`,
+    )}]);
+    async function ${entry}(params) { const ctx = { params, state: {}, error: undefined }; await ${entry}Steps(ctx); return ctx; }`;
+  },
 };
 
 export const CONTENDERS = {

@@ -6,7 +6,8 @@ export function writeProgram(contender, workload) {
   const [async, wait] = workload.isAsync ? ['async', 'await'] : ['', ''];
   return `'use strict';
 ${contender.imports ?? ''}
-const ledger = { undone: 0 };
+const ledger = { undone: 0, entered: 0, left: 0, explained: 0 };
+const { signal } = new AbortController();
 ${operations.map((operation) => contender.write(workload, describeSteps(workload, operation), `entry${operation}`)).join('\n')}
 
 const entries = [${operations.map((operation) => `entry${operation}`)}];
@@ -28,10 +29,11 @@ async function timeFor(milliseconds) {
 
 (async () => {
   await timeFor(400);
-  // Other work on the machine only ever adds time, so the fastest slice is the truest. Each spans many collections.
-  let nanoseconds = Infinity;
-  for (let slice = 0; slice < 16; slice++) nanoseconds = Math.min(nanoseconds, await timeFor(40));
-  ledger.undone = 0;
+  // Each slice spans many garbage collections.
+  const slices = [];
+  while (slices.length < 15) slices.push(await timeFor(40));
+  const nanoseconds = slices.sort((a, b) => a - b)[7];
+  for (const key in ledger) ledger[key] = 0;
   await batch(256);
   console.log(JSON.stringify({ nanoseconds, results: [kept.map(${contender.read}), ledger] }));
 })();

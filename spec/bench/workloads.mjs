@@ -1,5 +1,6 @@
 /** `levels` lists the number of steps at each depth. `failsAt` is the step, from 0, that the params make fail. */
 export const WORKLOADS = {
+  'whole operation': { levels: [10], isWhole: true },
   '1 step': { levels: [1] },
   '10 steps': { levels: [10] },
   '10 steps, failing half way': { levels: [10], failsAt: 5 },
@@ -7,6 +8,7 @@ export const WORKLOADS = {
   '10 steps, nested three deep': { levels: [3, 3, 4] },
   '10 steps with rollbacks': { levels: [10], hasRollbacks: true },
   '10 steps, 5 rolled back': { levels: [10], hasRollbacks: true, failsAt: 5 },
+  'async, whole operation': { levels: [10], isWhole: true, isAsync: true },
   'async, 1 step': { levels: [1], isAsync: true },
   'async, 10 steps': { levels: [10], isAsync: true },
   'async, failing half way': { levels: [10], isAsync: true, failsAt: 5 },
