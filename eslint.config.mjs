@@ -23,4 +23,21 @@ export default defineConfig(
       '@typescript-eslint/prefer-promise-reject-errors': 'off',
     },
   },
+  {
+    files: ['lib/{wrappers,sql,otel,dbos}/**/*.ts'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        {
+          patterns: [
+            {
+              regex:
+                '^(\\.\\./)+(engine/|nodes/|definition/|inspect/|(call|compose|config|context|index|operable)\\.js)',
+              message: 'Use lib/extension.ts, which lists what an extension may use of the engine.',
+            },
+          ],
+        },
+      ],
+    },
+  },
 );

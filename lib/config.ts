@@ -1,5 +1,6 @@
-import type { Context } from './context.js';
+import { sharedByCopies, versionedSymbol } from './copies.js';
 import { BOOLEAN, checkOptions, FUNCTION } from './options.js';
+import type { Context } from './types/context.js';
 
 /** Told of an exception in a run. It cannot change what the run does. */
 export type ErrorHandler = (error: unknown, ctx: Context) => unknown;
@@ -16,7 +17,12 @@ export interface Settings {
   errorHandlers: readonly ErrorHandler[];
 }
 
-export const settings: Settings = { strict: true, wrapTruthy: false, wrapFalsy: false, errorHandlers: [] };
+export const settings = sharedByCopies<Settings>(versionedSymbol('settings'), {
+  strict: true,
+  wrapTruthy: false,
+  wrapFalsy: false,
+  errorHandlers: [],
+});
 
 /** Changes the given defaults for the whole process, and keeps the others. */
 export function configure(changes: Partial<Settings>): void {

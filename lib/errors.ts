@@ -1,3 +1,5 @@
+import { isInstance, isObject } from './values.js';
+
 /** What kind of fault an {@link OperableError} reports. */
 export type OperableErrorCode =
   | 'NO_STEPS'
@@ -33,23 +35,33 @@ export class OperableError extends Error {
     this.code = code;
     this.errors = options?.errors ?? [];
   }
+
+  /** An error from another copy of the package is one too. */
+  static [Symbol.hasInstance](value: unknown): boolean {
+    if (isInstance(this, value)) return true;
+    return this === OperableError && isObject(value) && value.name === 'OperableError' && Array.isArray(value.errors);
+  }
+}
+
+export function codeOf(error: unknown): OperableErrorCode | undefined {
+  return error instanceof OperableError ? error.code : undefined;
 }
 
 /** Where something happened: an operation, and a step in it where there is one. */
-export interface Site {
+export interface StepLocation {
   readonly operation: string;
   readonly name?: string | undefined;
 }
 
-export function placeOf({ operation, name }: Site): string {
+export function describeLocation({ operation, name }: StepLocation): string {
   return name === undefined ? operation : `${operation}, step ${JSON.stringify(name)}`;
 }
 
 export function fault(
   code: OperableErrorCode,
-  site: Site,
+  location: StepLocation,
   message: string,
   options?: { cause?: unknown; errors?: unknown[] },
 ): OperableError {
-  return new OperableError(code, `${placeOf(site)}: ${message}`, options);
+  return new OperableError(code, `${describeLocation(location)}: ${message}`, options);
 }

@@ -7,7 +7,7 @@ export { toMermaid } from './inspect/mermaid.js';
 export { type DeclaredStep, stepsOf } from './inspect/steps-of.js';
 export { operable } from './operable.js';
 export { type Err, err, type Ok, ok, type Outcome } from './outcome.js';
-export { retry, type RetryOptions } from './retry.js';
+export { retry, type RetryOptions } from './wrappers/retry.js';
 // A project with `declaration: true` must be able to name each type that the compiler infers for it.
 export type { Composition } from './types/composition.js';
 export type { ErrorContext, FailureContext, Status, SuccessContext } from './types/context.js';

@@ -1,32 +1,41 @@
-import { type Declaration, declare, declareSchema } from './definition/declaration.js';
-import { type Definition, definitionOf } from './definition/definition.js';
-import { hasMember, isOperation, OPERATION, type Owner, REGISTRARS } from './definition/members.js';
-import { start } from './engine/call.js';
-import type { Hot } from './engine/compile.js';
+import { call } from './call.js';
+import { currentBinding } from './definition/binding.js';
+import { CALL_METHODS, type Declaration, declare, declareSchema } from './definition/declaration.js';
+import { type Definition, definitionOf, hasOwnDefinition } from './definition/definition.js';
+import { hasMember, REGISTRARS } from './definition/members.js';
+import { type Binding, GET_BINDING, isOperation, type Owner } from './engine/plan.js';
 import { fault } from './errors.js';
 import type { Constructor, OperationClass } from './types/operation.js';
 import type { Shape } from './types/shape.js';
 import { describe, isPlain } from './values.js';
 
 const callers = {
-  [OPERATION]: true,
+  [GET_BINDING](this: object): Binding {
+    return currentBinding(this);
+  },
 
   call(this: unknown, input?: unknown, options?: object): unknown {
-    return (
-      (options === undefined && (this as Hot | undefined)?.['~call']?.(this, input)) ||
-      start(this, true, input, options)
-    );
+    return call(calledBinding(this, 'call()'), true, input, options);
   },
 
   callAsync(this: unknown, input?: unknown, options?: object): Promise<unknown> {
     try {
-      const running = options === undefined && (this as Hot | undefined)?.['~callAsync']?.(this, input);
-      return (running as Promise<unknown> | undefined) || Promise.resolve(start(this, false, input, options));
+      return Promise.resolve(call(calledBinding(this, 'callAsync()'), false, input, options));
     } catch (error) {
       return Promise.reject(error);
     }
   },
 };
+
+// eslint-disable-next-line @typescript-eslint/unbound-method -- only compared
+CALL_METHODS.add(callers.call).add(callers.callAsync);
+
+function calledBinding(operation: unknown, caller: string): Binding {
+  // The first test is the quicker one, and holds for a class that has been called before.
+  if (hasOwnDefinition(operation) || isOperation(operation)) return currentBinding(operation as object);
+  const message = 'it was detached from its operation. Write (params) => Op.call(params).';
+  throw fault('INVALID_CALL', { operation: caller }, message);
+}
 
 const registrars = {
   step(target: unknown, options?: unknown): unknown {
@@ -68,10 +77,6 @@ function editable(owner: unknown): Definition {
 
 function register(owner: unknown, kind: Declaration['kind'], targets: unknown[], options?: unknown): unknown {
   const definition = editable(owner);
-  // eslint-disable-next-line @typescript-eslint/unbound-method -- only compared
-  if (targets.includes(callers.call) || targets.includes(callers.callAsync)) {
-    throw fault('INVALID_STEP', definition, 'pass the nested operation itself, not its call method.');
-  }
   const declarations = targets.map((target) =>
     declare(definition.operation, kind, target, options, definition.openGroup),
   );

@@ -1,4 +1,4 @@
-import { fault, type OperableErrorCode, type Site } from './errors.js';
+import { fault, type OperableErrorCode, type StepLocation } from './errors.js';
 import { describe, isPlain, kindOf } from './values.js';
 
 /** What an option must be: the words for a message, and the test. */
@@ -17,19 +17,20 @@ export function checkOptions(
   options: unknown,
   rules: Readonly<Record<string, Rule>>,
   code: OperableErrorCode,
-  site: Site,
+  location: StepLocation,
 ): void {
   if (!isPlain(options))
     throw fault(
       code,
-      site,
+      location,
       `the options must be a plain object, not ${describe(options)}.${kindOf(options) ? ' Is a () missing?' : ''}`,
     );
-  for (const [key, value] of Object.entries(options)) {
+  for (const key of Object.keys(options)) {
+    const value = options[key];
     if (!Object.hasOwn(rules, key)) {
-      throw fault(code, site, `unknown option "${key}". Use one of: ${Object.keys(rules).join(', ')}.`);
+      throw fault(code, location, `unknown option "${key}". Use one of: ${Object.keys(rules).join(', ')}.`);
     }
     const [expected, test] = rules[key] as Rule;
-    if (value !== undefined && !test(value)) throw fault(code, site, `the option "${key}" must be ${expected}.`);
+    if (value !== undefined && !test(value)) throw fault(code, location, `the option "${key}" must be ${expected}.`);
   }
 }

@@ -1,18 +1,16 @@
-import { clock } from '../engine/clock.js';
-import type { RunContext } from '../engine/run-context.js';
-import type { Thrown } from '../engine/task.js';
-import { fault, type Site } from '../errors.js';
-import { type Bag, isObject } from '../values.js';
+import { fault, type StepLocation } from '../errors.js';
+import { RunContext, type Thrown } from '../extension.js';
+import { type Dictionary, isObject } from '../values.js';
 import { decode, encode } from './codec.js';
 import type { Changes, Stored, StoredTrack } from './format.js';
 
-/** A site as it is stored: the engine's own also holds functions. */
-export function plainSite({ operation, name }: Site): Site {
+/** A location as it is stored: the engine's own also holds functions. */
+export function plainLocation({ operation, name }: StepLocation): StepLocation {
   return { operation, name };
 }
 
 function trackOf({ status, tags, failedAt }: RunContext): StoredTrack {
-  return { status, tags, failedAt: failedAt && plainSite(failedAt) };
+  return { status, tags, failedAt: failedAt && plainLocation(failedAt) };
 }
 
 interface Loan {
@@ -26,14 +24,14 @@ interface Loan {
  * Puts copies of its data in a context, for one call of user code.
  * So a run changes only through `applyChanges`, as its replay will.
  */
-export function lendCopies(ctx: RunContext, site: Site): Loan {
-  const { params, state, result, lastAt } = ctx;
-  const [track, originals] = [ctx.saveTrack(), { ...state }];
+export function lendCopies(ctx: RunContext, location: StepLocation): Loan {
+  const { params, state, result, track, lastStep } = ctx;
+  const originals = { ...state };
   const before = new Map<string, string>();
   const uncopied = new Map<string, Thrown>();
   const copy = (value: unknown, path: string): unknown => {
     try {
-      const stored = encode(value, path, site);
+      const stored = encode(value, path, location);
       before.set(path, JSON.stringify(stored));
       return isObject(value) ? decode(stored) : value;
     } catch (error) {
@@ -45,14 +43,15 @@ export function lendCopies(ctx: RunContext, site: Site): Loan {
   const [paramsCopy, resultCopy] = [copy(params, 'params'), copy(result, 'result')];
   Object.assign(state, Object.fromEntries(copies));
   ctx.useParams(paramsCopy as object);
-  ctx.restoreTrack({ ...track, result: resultCopy });
+  const lentTrack = { ...track, result: resultCopy };
+  ctx.restoreTrack(lentTrack);
 
   const takeBack: Loan['takeBack'] = () => {
     const changes: Changes = {};
     let unstorable: Thrown | undefined;
     const ifChanged = (value: unknown, path: string, keep: (stored: Stored) => void): void => {
       try {
-        const stored = encode(value, path, site);
+        const stored = encode(value, path, location);
         if (JSON.stringify(stored) !== before.get(path)) keep(stored);
       } catch (error) {
         if (!uncopied.has(path)) unstorable ??= { error };
@@ -67,13 +66,13 @@ export function lendCopies(ctx: RunContext, site: Site): Loan {
     }
     if (Object.getOwnPropertySymbols(state).some((key) => !Object.hasOwn(originals, key))) {
       const message = 'the state has a symbol for a key, which a checkpoint cannot keep. Use a string.';
-      unstorable ??= { error: fault('NOT_DURABLE', site, message) };
+      unstorable ??= { error: fault('NOT_DURABLE', location, message) };
     }
     for (const key of Object.keys(originals)) if (!(key in state)) (changes.deleted ??= []).push(key);
     ifChanged(ctx.params, 'params', (stored) => (changes.params = stored));
     ifChanged(ctx.result, 'result', (stored) => (changes.result = stored));
-    if (ctx.movedAt !== track.movedAt) changes.track = trackOf(ctx);
-    if (ctx.lastAt && ctx.lastAt !== lastAt) changes.lastAt = plainSite(ctx.lastAt);
+    if (ctx.track !== lentTrack) changes.track = trackOf(ctx);
+    if (ctx.lastStep !== lastStep) changes.lastAt = { operation: location.operation, name: ctx.lastStep };
 
     for (const key of Reflect.ownKeys(state)) Reflect.deleteProperty(state, key);
     Object.assign(state, originals);
@@ -86,24 +85,22 @@ export function lendCopies(ctx: RunContext, site: Site): Loan {
 
 export function applyChanges(ctx: RunContext, { set, deleted, params, result, track, lastAt }: Changes): void {
   for (const key of deleted ?? []) Reflect.deleteProperty(ctx.state, key);
-  Object.assign(ctx.state, decode(set ?? {}) as Bag);
+  Object.assign(ctx.state, decode(set ?? {}) as Dictionary);
   if (params !== undefined) ctx.useParams(decode(params) as object);
-  const now = ctx.saveTrack();
-  ctx.restoreTrack({
-    ...now,
-    ...(track && { ...track, failedAt: track.failedAt, movedAt: ++clock.now }),
-    ...(result !== undefined && { result: decode(result) }),
-  });
-  ctx.lastAt = lastAt ?? ctx.lastAt;
+  const newResult = result === undefined ? ctx.result : decode(result);
+  // A result that was only changed in place must not look as if the track had been set.
+  if (track) ctx.restoreTrack({ ...track, result: newResult, failedAt: track.failedAt });
+  else ctx.restoreTrack(Object.assign(ctx.track, { result: newResult }));
+  ctx.lastStep = lastAt?.name ?? ctx.lastStep;
 }
 
 /** A whole context, as the changes that make it from an empty one. */
-export function describeContext(ctx: RunContext, site: Site): Changes {
+export function describeContext(ctx: RunContext, location: StepLocation): Changes {
   return {
-    set: encode(ctx.state, 'state', site) as Record<string, Stored>,
-    params: encode(ctx.params, 'params', site),
-    result: encode(ctx.result, 'result', site),
+    set: encode(ctx.state, 'state', location) as Record<string, Stored>,
+    params: encode(ctx.params, 'params', location),
+    result: encode(ctx.result, 'result', location),
     track: trackOf(ctx),
-    ...(ctx.lastAt && { lastAt: plainSite(ctx.lastAt) }),
+    ...(ctx.lastStep !== undefined && { lastAt: { operation: location.operation, name: ctx.lastStep } }),
   };
 }

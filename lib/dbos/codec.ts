@@ -1,8 +1,8 @@
 // DBOS's own serializer drops functions and flattens instances without a word, so values are checked and
 // tagged here. It is asked only about instances, for the recipes of DBOS.registerSerialization.
 import { DBOSJSON } from '@dbos-inc/dbos-sdk/internal/serialization';
-import { fault, OperableError, type Site } from '../errors.js';
-import { type Bag, isObject, isPlain } from '../values.js';
+import { fault, OperableError, type StepLocation } from '../errors.js';
+import { type Dictionary, isObject, isPlain } from '../values.js';
 import type { Stored } from './format.js';
 
 const ERROR_CLASSES: Partial<Record<string, { prototype: object }>> = {
@@ -20,9 +20,14 @@ const ERROR_CLASSES: Partial<Record<string, { prototype: object }>> = {
 const CONTAINERS: unknown[] = [Array.prototype, Set.prototype, Map.prototype, Date.prototype];
 
 /** Throws `NOT_DURABLE`, with `path` in the message, for a value that would not come back as it is. */
-export function encode(value: unknown, path: string, site: Site, ancestors: readonly unknown[] = []): Stored {
+export function encode(
+  value: unknown,
+  path: string,
+  location: StepLocation,
+  ancestors: readonly unknown[] = [],
+): Stored {
   const refuse = (what: string, advice = 'Store plain data.'): never => {
-    throw fault('NOT_DURABLE', site, `${path} ${what}, which a checkpoint cannot keep. ${advice}`);
+    throw fault('NOT_DURABLE', location, `${path} ${what}, which a checkpoint cannot keep. ${advice}`);
   };
   if (value === undefined) return ['undefined'];
   if (typeof value === 'bigint') return ['bigint', String(value)];
@@ -33,8 +38,8 @@ export function encode(value: unknown, path: string, site: Site, ancestors: read
   if (ancestors.includes(value)) return refuse('contains itself');
 
   const inside = [...ancestors, value];
-  const item = (inner: unknown, index: number): Stored => encode(inner, `${path}[${index}]`, site, inside);
-  const member = (key: string): Stored => encode(value[key], `${path}.${key}`, site, inside);
+  const item = (inner: unknown, index: number): Stored => encode(inner, `${path}[${index}]`, location, inside);
+  const member = (key: string): Stored => encode(value[key], `${path}.${key}`, location, inside);
   const prototype: unknown = Object.getPrototypeOf(value);
   // Named keys come after the indices of an array.
   if (CONTAINERS.includes(prototype) && /\D/.test(Object.keys(value).at(-1) ?? ''))
@@ -65,8 +70,8 @@ export function encode(value: unknown, path: string, site: Site, ancestors: read
 }
 
 /** An exception must be stored whatever it is. Where a part of it cannot be, the reason stands in its place. */
-export function encodeException(error: unknown, site: Site): Stored {
-  return encodeAnyway(() => encode(error, 'the exception', site));
+export function encodeException(error: unknown, location: StepLocation): Stored {
+  return encodeAnyway(() => encode(error, 'the exception', location));
 }
 
 function encodeAnyway(store: () => Stored): Stored {
@@ -123,7 +128,7 @@ const DECODERS: Record<string, (payload: never) => unknown> = {
       [shown, true],
       [hidden, false],
     ] as const) {
-      for (const [key, value] of Object.entries(decode(members) as Bag)) {
+      for (const [key, value] of Object.entries(decode(members) as Dictionary)) {
         Object.defineProperty(error, key, { value, enumerable, writable: true, configurable: true });
       }
     }

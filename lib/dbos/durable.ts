@@ -1,10 +1,8 @@
 import { AsyncResource } from 'node:async_hooks';
 import { DBOS, type WorkflowHandle } from '@dbos-inc/dbos-sdk';
-import type { Context } from '../context.js';
-import { checkedBindingOf } from '../definition/check.js';
-import { isOperation, nameOf } from '../definition/members.js';
-import { RunContext } from '../engine/run-context.js';
-import { fault, type Site } from '../errors.js';
+import type { Context } from '../types/context.js';
+import { fault, type StepLocation } from '../errors.js';
+import { bindingOf, isOperation, RunContext } from '../extension.js';
 import { checkOptions, type Rule } from '../options.js';
 import type { ParamsOf, Shape } from '../types/shape.js';
 import type { AnyOperation } from '../types/targets.js';
@@ -53,9 +51,9 @@ export function durable<S extends Shape>(operation: AnyOperation<S>, options: { 
   const here = { operation: 'durable()' };
   if (!isOperation(operation)) throw fault('INVALID_CALL', here, `it takes an operation, not ${describe(operation)}.`);
   checkOptions(options, { name: NAME }, 'INVALID_CALL', here);
-  const { owner, plan } = checkedBindingOf(operation, false);
-  const name = options.name ?? nameOf(owner);
-  if (!options.name && ['', 'Operation', 'Composition'].includes(name)) {
+  const { plan } = bindingOf(operation).check(false);
+  const name = options.name ?? plan.operation;
+  if (!options.name && ['Operation', 'Composition'].includes(name)) {
     throw fault(
       'NOT_DURABLE',
       plan,
@@ -106,10 +104,15 @@ export function durable<S extends Shape>(operation: AnyOperation<S>, options: { 
 }
 
 /** The id may be that of an unfinished run which this code cannot finish. Waiting for it might never end. */
-async function refuseIfChanged(handle: WorkflowHandle<string>, operation: AnyOperation, site: Site): Promise<void> {
+async function refuseIfChanged(
+  handle: WorkflowHandle<string>,
+  operation: AnyOperation,
+  location: StepLocation,
+): Promise<void> {
   const run = await handle.getStatus();
   if (!run || ['SUCCESS', 'ERROR'].includes(run.status)) return;
-  if (!fits(JSON.parse(run.input?.[0] as string) as Input, operation)) throw operationChanged(site, handle.workflowID);
+  if (!fits(JSON.parse(run.input?.[0] as string) as Input, operation))
+    throw operationChanged(location, handle.workflowID);
 }
 
 async function resultOf(handle: WorkflowHandle<string>): Promise<unknown> {

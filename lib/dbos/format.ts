@@ -1,8 +1,8 @@
 // All that a durable run stores, each as one JSON string. Stored runs outlive releases: a change to these
 // types, to the step names or to the fingerprint needs a new FORMAT, and the old one must still be read.
 import { createHash } from 'node:crypto';
-import type { Site } from '../errors.js';
-import { type DeclaredStep, stepsOf } from '../inspect/steps-of.js';
+import type { StepLocation } from '../errors.js';
+import { type DeclaredStep, stepsOf } from '../extension.js';
 import type { Status } from '../types/context.js';
 import type { AnyOperation } from '../types/targets.js';
 
@@ -21,7 +21,7 @@ export interface Input {
 export interface StoredTrack {
   readonly status: Status;
   readonly tags: readonly string[];
-  readonly failedAt?: Site | undefined;
+  readonly failedAt?: StepLocation | undefined;
 }
 
 /** How a context differs from what it was. A member that is absent has not changed. */
@@ -31,14 +31,14 @@ export interface Changes {
   params?: Stored;
   result?: Stored;
   track?: StoredTrack;
-  lastAt?: Site;
+  lastAt?: StepLocation;
 }
 
 /** One call of user code. */
 export interface Call extends Changes {
   returned?: Stored;
   halted?: true;
-  thrown?: { error: Stored; site: Site };
+  thrown?: { error: Stored; site: StepLocation };
   /** The step did finish, and `thrown` is about what it stored. */
   finished?: true;
 }

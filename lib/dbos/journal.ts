@@ -1,6 +1,6 @@
 import { DBOS, Error as Errors } from '@dbos-inc/dbos-sdk';
 import { assertStillOwnsWorkflow } from '@dbos-inc/dbos-sdk/datasource';
-import type { Run } from '../engine/frame.js';
+import type { Run } from '../extension.js';
 import type { Entries } from './format.js';
 
 /** Where one run's checkpoints go and come from: DBOS, or the transaction that is open. */
@@ -10,10 +10,10 @@ export class Journal {
   #count = 0;
   #open: { entries: Entries; isReplay: boolean } | undefined;
 
-  constructor(
-    readonly id: string,
-    readonly run: Run,
-  ) {}
+  /** The run whose checkpoints these are, from its first activity on. */
+  run!: Run;
+
+  constructor(readonly id: string) {}
 
   /** The number of the next checkpoint. Absent inside a transaction, whose checkpoint holds the others. */
   get nextStep(): number | undefined {

@@ -1,17 +1,17 @@
-import { codeOf, noteReported } from '../engine/exceptions.js';
-import { drive, type Thrown } from '../engine/task.js';
+import { codeOf } from '../errors.js';
+import { markReported, runTask, type Thrown } from '../extension.js';
 import type { PgConnection } from '../sql/adapters/pg-connection.js';
 import { runHooks } from '../sql/after-commit.js';
 import type { Ending, Group } from '../sql/group.js';
 import type { Hook } from '../sql/scope.js';
-import type { Maybe } from '../values.js';
+import type { MaybePromise } from '../values.js';
 import { checkpointCall } from './call-checkpoint.js';
 import { decode, encodeException } from './codec.js';
 import { Completion } from './completions.js';
 import type { Entries, Transaction } from './format.js';
 import type { Journal } from './journal.js';
 
-type Work = (group: Group) => Maybe<Ending>;
+type Work = (group: Group) => MaybePromise<Ending>;
 
 /**
  * A crash takes an open transaction's rows with it, so its steps must not count as finished on their own.
@@ -23,7 +23,7 @@ export async function checkpointTransaction(journal: Journal, group: Group, work
   const { nextStep } = journal;
   const completion = pool && nextStep !== undefined ? new Completion(pool, journal.id, nextStep) : undefined;
   let ran: Ending | undefined;
-  const stored = await journal.checkpoint(`transaction ${frame.site.name}`, async () => {
+  const stored = await journal.checkpoint(`transaction ${frame.location.name}`, async () => {
     const { checkpoint, ending } = await record(journal, group, work, completion);
     ran = ending;
     return checkpoint;
@@ -40,12 +40,12 @@ export async function checkpointTransaction(journal: Journal, group: Group, work
   }
   if (stored.thrown !== 'steps') {
     thrown = stored.thrown && { error: decode(stored.thrown.error) };
-    if (thrown && !ran) noteReported(frame, thrown.error, frame.site);
+    if (thrown && !ran) markReported(frame, thrown.error, frame.location);
   }
   // The hooks die with their process. Their checkpoint keeps what they changed, and keeps a replay in step.
-  const live = (): Maybe<void> => drive(runHooks(ran?.hooks ?? [], frame.ctx, false));
+  const live = (): MaybePromise<void> => runTask(runHooks(ran?.hooks ?? [], frame.ctx, false));
   const hooks = stored.hasHooks
-    ? [() => checkpointCall(journal, { kind: 'afterCommit', frame, site: frame.site }, live)]
+    ? [() => checkpointCall(journal, { kind: 'afterCommit', frame, location: frame.location }, live)]
     : [];
   return { hooks: stored.committed ? hooks : undefined, thrown, isSavepoint: stored.isSavepoint };
 }
@@ -94,7 +94,7 @@ async function record(
 
   const found = (!hasBegun || codeOf(thrown?.error) === 'COMMIT_UNKNOWN') && (await completion?.read());
   if (found) return hasBegun ? { checkpoint: committed(hooks), ending: { hooks } } : { checkpoint: found };
-  const own = thrown && { error: encodeException(thrown.error, group.frame.site) };
+  const own = thrown && { error: encodeException(thrown.error, group.frame.location) };
   const isFromSteps = thrown && stepsThrew && Object.is(thrown.error, stepsThrew.error);
   return {
     checkpoint: { entries: hasBegun ? entries : undefined, isSavepoint, thrown: isFromSteps ? 'steps' : own },

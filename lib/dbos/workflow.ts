@@ -1,15 +1,7 @@
 import { DBOS, DBOSWorkflowConflictError, Error as Errors } from '@dbos-inc/dbos-sdk';
-import { checkedBindingOf } from '../definition/check.js';
-import { clock } from '../engine/clock.js';
-import { absorb, tellHandlers } from '../engine/exceptions.js';
-import { Frame, type Run } from '../engine/frame.js';
-import { runOperation } from '../engine/operation.js';
-import { runBody } from '../engine/railway.js';
-import { RunContext } from '../engine/run-context.js';
-import { everywhere, type Seam, watched } from '../engine/seam.js';
-import { drive, type Task } from '../engine/task.js';
-import { fault, type Site } from '../errors.js';
-import type { TransactionSeam } from '../sql/group.js';
+import { fault, type StepLocation } from '../errors.js';
+import { bindingOf, type Frame, handleException, RunContext, startRun, tellHandlers } from '../extension.js';
+import type { TransactionObserver } from '../sql/group.js';
 import { outsideTransactions } from '../sql/scope.js';
 import type { AnyOperation } from '../types/targets.js';
 import { checkpointCall } from './call-checkpoint.js';
@@ -28,36 +20,31 @@ export function fits({ format, fingerprint }: Input, operation: AnyOperation): b
   return format === FORMAT && fingerprint === fingerprintOf(operation);
 }
 
-export function operationChanged(site: Site, id: string, options?: { cause: unknown }): Error {
+export function operationChanged(location: StepLocation, id: string, options?: { cause: unknown }): Error {
   const message = `run ${JSON.stringify(id)} was begun by code with other steps. It is kept: finish it on a worker that has that code.`;
-  return fault('OPERATION_CHANGED', site, message, options);
+  return fault('OPERATION_CHANGED', location, message, options);
 }
 
 /** The body of the DBOS workflow: the engine, with a checkpoint around each call of user code. */
 export async function runWorkflow(operation: AnyOperation, inputText: string): Promise<string> {
   const id = DBOS.workflowID as string;
   const input = JSON.parse(inputText) as Input;
-  const binding = checkedBindingOf(operation, false);
+  const binding = bindingOf(operation).check(false);
   const { plan } = binding;
   if (!fits(input, operation)) throw leaveAsItIs(id, operationChanged(plan, id));
 
-  const seams: Seam[] = [...(everywhere.seams ?? [])];
-  const run: Run = { sync: false, signal: undefined, seams, parent: undefined };
-  const journal = new Journal(id, run);
-  seams.push(checkpoints(journal));
+  const journal = new Journal(id);
   runningHere.add(id);
   try {
-    const frame = new Frame(binding, new RunContext(decode(input.params), plan), run, 1);
-    const ctx = await outsideTransactions(() =>
-      drive(watched('operation', frame, plan, runOperation(frame, undefined, storableRun(frame)))),
-    );
+    const ctx = new RunContext(decode(input.params), plan);
+    await outsideTransactions(() => startRun(binding, ctx, false, { observer: checkpoints(journal) }));
     journal.throwIfStopped();
     return JSON.stringify(describeContext(ctx, plan));
   } catch (error) {
     const stored = { returned: encodeException(error, plan) };
     // If this fails too, the run is stopped, and that reason is thrown below.
     await journal.checkpoint(EXCEPTION, () => Promise.resolve(stored)).catch(() => undefined);
-    const cause = run.stopped;
+    const cause = journal.run.stopped;
     if (cause instanceof Errors.DBOSUnexpectedStepError) throw leaveAsItIs(id, operationChanged(plan, id, { cause }));
     throw cause ?? (error instanceof Error ? error : new Error('The operation threw a value that is not an Error.'));
   } finally {
@@ -66,13 +53,12 @@ export async function runWorkflow(operation: AnyOperation, inputText: string): P
 }
 
 /** A wrapper may store something after the last checkpoint. If that cannot be kept, the run must still be undone. */
-function* storableRun(frame: Frame): Task {
-  const { plan } = frame.binding;
-  yield* runBody(frame, plan);
+function checkStorable(frame: Frame): void {
+  if (frame.parent || frame.thrown) return;
   try {
-    describeContext(frame.ctx, plan);
+    describeContext(frame.ctx, frame.binding.plan);
   } catch (error) {
-    absorb(frame, error, clock.now);
+    handleException(frame, error);
   }
 }
 
@@ -83,14 +69,16 @@ function leaveAsItIs(id: string, refusal: Error): Error {
   return new DBOSWorkflowConflictError(id);
 }
 
-function checkpoints(journal: Journal): TransactionSeam {
+function checkpoints(journal: Journal): TransactionObserver {
   // A `call` that a wrapper makes cannot wait for a checkpoint. It is a part of that wrapper.
-  const isUnrecorded = ({ run }: Frame): boolean => journal.isInCall || run.sync;
+  const isUnrecorded = ({ run }: Frame): boolean => journal.isInCall || run.isSync;
   return {
-    around: (visit, proceed) =>
-      isUnrecorded(visit.frame) || HOLDS_OTHERS.includes(visit.kind)
-        ? proceed()
-        : checkpointCall(journal, visit, proceed),
+    around(activity, proceed) {
+      journal.run ??= activity.frame.run;
+      const isCallOfUserCode = !HOLDS_OTHERS.includes(activity.kind);
+      return isCallOfUserCode && !isUnrecorded(activity.frame) ? checkpointCall(journal, activity, proceed) : proceed();
+    },
+    bodyEnded: checkStorable,
     transaction: (group, work) =>
       isUnrecorded(group.frame) ? work(group) : checkpointTransaction(journal, group, work),
   };

@@ -1,54 +1,66 @@
-import type { Bag, Callable } from '../values.js';
-import { definitionOf, epoch } from './definition.js';
-import { type Owner, ownerOf } from './members.js';
-import { buildPlan, type Plan, type Reference } from './plan.js';
+import { MAX_DEPTH } from '../engine/operation.js';
+import type { Binding, Owner, Plan, Reference } from '../engine/plan.js';
+import type { Dictionary } from '../values.js';
+import { buildPlan } from './build-plan.js';
+import { checkBody } from './check.js';
+import { definitionOf, lateEdits } from './definition.js';
+import { ownerOf } from './members.js';
 
-/** A plan, with the class or the instance that was called. */
-export class Binding {
-  readonly epoch = epoch.current;
-  /** How far its members have been checked. What is fit for `call` is fit for `callAsync`. */
-  fitFor: 'call' | 'callAsync' | undefined;
-  /** Counts the uses of `call` and of `callAsync` that could have taken the fast path. */
-  readonly calls: [number, number] = [0, 0];
+/** The class behind `Binding`. Its members are documented there. */
+export class OperationBinding implements Binding {
+  /** It is stale once `lateEdits.count` has moved on. */
+  readonly lateEditCount = lateEdits.count;
+  /** What is fit for `call` is fit for `callAsync` too. */
+  #checkedFor: 'call' | 'callAsync' | undefined;
 
   constructor(
     readonly owner: Owner,
     readonly plan: Plan,
-    /** Absent for a static call. */
-    readonly receiver?: object,
+    readonly receiver: object | undefined = undefined,
   ) {}
 
-  get instance(): object {
+  check(isSync: boolean, depth = 0): this {
+    const checkedFor = this.#checkedFor;
+    // What lies deeper than the limit cannot run, so it need not be checked.
+    if (checkedFor === 'call' || (checkedFor && !isSync) || depth > MAX_DEPTH) return this;
+    // Set first, so that an operation which nests itself is checked once.
+    this.#checkedFor = isSync ? 'call' : 'callAsync';
+    try {
+      checkBody(this, this.plan.body, isSync, depth);
+    } catch (error) {
+      this.#checkedFor = checkedFor;
+      // The missing member may yet be added, as a static or not, so the plan is not kept.
+      if (!checkedFor) definitionOf(this.owner).binding = undefined;
+      throw error;
+    }
+    return this;
+  }
+
+  holderOf(reference: Reference): object {
+    if (!reference.isOnInstance) return this.owner;
     return this.receiver ?? (definitionOf(this.owner).instance ??= new this.owner());
   }
 
   resolve(reference: Reference): unknown {
-    return reference.member === undefined ? reference.value : (this.holderOf(reference) as Bag)[reference.member];
-  }
-
-  /** Calls what a reference stands for, with the right `this`. */
-  apply(reference: Reference, args: unknown[]): unknown {
-    return Reflect.apply(this.resolve(reference) as Callable, this.holderOf(reference), args);
-  }
-
-  holderOf(reference: Reference): object {
-    return reference.isOnInstance ? this.instance : this.owner;
+    const { member } = reference;
+    return member === undefined ? reference.value : (this.holderOf(reference) as Dictionary)[member];
   }
 }
 
 const instanceBindings = new WeakMap<object, Binding>();
 
 /** The current binding of an operation class or instance. Instances share the plan of their class. */
-export function bindingOf(operation: object): Binding {
+export function currentBinding(operation: object): Binding {
   if (typeof operation === 'function') {
     const definition = definitionOf(operation as Owner);
-    if (definition.binding?.epoch !== epoch.current) {
-      definition.binding = new Binding(definition.owner, buildPlan(definition));
+    const { owner } = definition;
+    if (definition.binding?.lateEditCount !== lateEdits.count) {
+      definition.binding = new OperationBinding(owner, buildPlan(owner, definition.operation, definition.publish()));
     }
     return definition.binding;
   }
-  const { owner, plan } = bindingOf(ownerOf(operation));
+  const { owner, plan } = currentBinding(ownerOf(operation));
   let binding = instanceBindings.get(operation);
-  if (binding?.plan !== plan) instanceBindings.set(operation, (binding = new Binding(owner, plan, operation)));
+  if (binding?.plan !== plan) instanceBindings.set(operation, (binding = new OperationBinding(owner, plan, operation)));
   return binding;
 }

@@ -1,55 +1,33 @@
-import { fault, type Site } from '../errors.js';
+// Finds, before the first step runs, what would otherwise go wrong half way.
+import { asyncStep } from '../engine/invoke.js';
+import { type Binding, bindingOf, type Body, isOperation, type PlanNode, type Reference } from '../engine/plan.js';
+import { fault } from '../errors.js';
 import type { StandardSchema } from '../types/schema.js';
 import { describe, isAsyncFunction } from '../values.js';
-import { type Binding, bindingOf } from './binding.js';
-import { definitionOf } from './definition.js';
-import { hasMember, isOperation, nearestMember, needsArguments } from './members.js';
-import type { Body, PlanNode, Reference } from './plan.js';
+import { hasMember, hintAbout, nearestMember, needsArguments } from './members.js';
 
-export const MAX_DEPTH = 256;
-
-/** The binding of an operation, once all its members and nested operations are known to be fit to run. */
-export function checkedBindingOf(operation: object, sync: boolean, depth = 0): Binding {
-  const binding = bindingOf(operation);
-  const { fitFor, plan } = binding;
-  // What lies deeper than the limit cannot run, so it need not be checked.
-  if (fitFor === 'call' || (fitFor && !sync) || depth > MAX_DEPTH) return binding;
-  // Set first, so that an operation which nests itself is checked once.
-  binding.fitFor = sync ? 'call' : 'callAsync';
-  try {
-    checkBody(binding, plan, sync, depth);
-  } catch (error) {
-    binding.fitFor = fitFor;
-    // The missing member may yet be added, as a static or not, so the plan is not kept.
-    if (!fitFor) definitionOf(binding.owner).binding = undefined;
-    throw error;
-  }
-  return binding;
-}
-
-function checkBody(binding: Binding, { nodes, validation }: Body, sync: boolean, depth: number): void {
+export function checkBody(binding: Binding, { nodes, validation }: Body, isSync: boolean, depth: number): void {
   for (const schema of (validation?.target.value ?? []) as StandardSchema[]) {
-    checkFunction(validation as PlanNode, schema['~standard'].validate, sync);
+    checkFunction(validation as PlanNode, schema['~standard'].validate, isSync);
   }
-  for (const node of nodes) checkNode(binding, node, sync, depth);
+  for (const node of nodes) checkNode(binding, node, isSync, depth);
 }
 
-export function checkNode(binding: Binding, node: PlanNode, sync: boolean, depth = 0): void {
+export function checkNode(binding: Binding, node: PlanNode, isSync: boolean, depth = 0): void {
   for (const reference of [node.condition, node.rollback, node.input, node.output]) {
-    if (reference) checkFunction(node, lookUp(binding, node, reference), sync);
+    if (reference) checkFunction(node, lookUp(binding, node, reference), isSync);
   }
   const target = lookUp(binding, node, node.target);
   const hasOwnContext = node.input ?? node.output;
   if (node.body || !isOperation(target)) {
-    checkFunction(node, target, sync);
-    if (!node.target.isOnInstance) node.checkedFunction = target;
+    checkFunction(node, target, isSync);
     if (hasOwnContext) throw fault('INVALID_STEP', node, '"input" and "output" are only for a nested operation.');
     // The wrapper of a whole call holds the plan, which has been checked.
-    if (node.body && node.body !== binding.plan) checkBody(binding, node.body, sync, depth);
+    if (node.body && node.body !== binding.plan.body) checkBody(binding, node.body, isSync, depth);
     return;
   }
-  const child = checkedBindingOf(target as object, sync, depth + 1).plan;
-  if (node.track === 'failure' && !hasOwnContext && child.lastFailureStep < 0) {
+  const child = bindingOf(target).check(isSync, depth + 1).plan;
+  if (node.track === 'failure' && !hasOwnContext && !child.body.nodes.some(({ track }) => track === 'failure')) {
     const message = `${child.operation} has no failure steps, so nothing in it would run. Give it a context of its own with "input".`;
     throw fault('INVALID_STEP', node, message);
   }
@@ -60,7 +38,7 @@ function lookUp(binding: Binding, node: PlanNode, reference: Reference): unknown
   const { owner, receiver } = binding;
   const name = reference.member as string;
   const hasInstance = receiver !== undefined || !needsArguments(owner);
-  const holder = hasInstance ? binding.instance : owner.prototype;
+  const holder = hasInstance ? binding.holderOf(reference) : owner.prototype;
 
   if (!hasMember(holder, name)) {
     if (hasMember(owner, name)) return Reflect.get(owner, name);
@@ -75,19 +53,18 @@ function lookUp(binding: Binding, node: PlanNode, reference: Reference): unknown
   throw fault('INVALID_CALL', node, message);
 }
 
-function checkFunction(node: PlanNode, value: unknown, sync: boolean): void {
+function checkFunction(node: PlanNode, value: unknown, isSync: boolean): void {
   if (typeof value !== 'function') {
-    const hint = value === undefined ? ' Look for a circular import.' : '';
-    throw fault('INVALID_STEP', node, `expected a function, and found ${describe(value)}.${hint}`);
+    throw fault('INVALID_STEP', node, `expected a function, and found ${describe(value)}.${hintAbout(value)}`);
   }
   const tag = String(Reflect.get(value, Symbol.toStringTag));
   // Only a class has a prototype that cannot be replaced. Calling a generator would run none of its code.
   if (tag.includes('Generator') || Object.getOwnPropertyDescriptor(value, 'prototype')?.writable === false) {
-    throw fault('INVALID_STEP', node, 'a class or a generator is no function to call here. Use (ctx) => ...');
+    throw fault(
+      'INVALID_STEP',
+      node,
+      `a class or a generator is no function to call here.${hintAbout(value) || ' Use (ctx) => ...'}`,
+    );
   }
-  if (sync && isAsyncFunction(value)) throw asyncStep(node);
-}
-
-export function asyncStep(site: Site, options?: { cause: unknown }): Error {
-  return fault('ASYNC_STEP', site, 'it is asynchronous, and call() cannot wait. Use await callAsync().', options);
+  if (isSync && isAsyncFunction(value)) throw asyncStep(node);
 }

@@ -1,8 +1,9 @@
-import { fault, type Site } from '../errors.js';
+import { isOperation } from '../engine/plan.js';
+import { fault, type StepLocation } from '../errors.js';
 import { BOOLEAN, checkOptions, METHOD, type Rule, STRING, WRAPPERS } from '../options.js';
 import type { StandardSchema } from '../types/schema.js';
 import { type Callable, describe, isObject } from '../values.js';
-import { isOperation, nameOf, REGISTRARS } from './members.js';
+import { hintAbout, nameOf, REGISTRARS } from './members.js';
 
 /** A function, an operation, or the name of a member that holds either. */
 export type Target = string | object;
@@ -39,6 +40,9 @@ export type Edit =
   | { readonly kind: 'remove'; readonly name: string }
   | { readonly kind: 'accepts'; readonly schema: StandardSchema };
 
+/** `call` and `callAsync`, which are easily passed as a step by mistake. */
+export const CALL_METHODS = new WeakSet<object>();
+
 const GROUP_OPTIONS: Record<string, Rule> = {
   name: STRING,
   if: METHOD,
@@ -62,23 +66,27 @@ export function declare(
   const isGroup = kind === 'group';
   if (!METHOD[1](target) && (isGroup || !isOperation(target))) {
     const expected = isGroup ? 'a wrapper function' : 'a function, an operation';
-    const hint = target === undefined ? ' Look for a circular import.' : '';
-    const message = `${isGroup ? 'around' : kind}() takes ${expected} or a method name, not ${describe(target)}.${hint}`;
+    const message = `${isGroup ? 'around' : kind}() takes ${expected} or a method name, not ${describe(target)}.${hintAbout(target)}`;
     throw fault('INVALID_STEP', { operation }, message);
   }
+  if (CALL_METHODS.has(target as object)) {
+    throw fault('INVALID_STEP', { operation }, 'pass the nested operation itself, not its call method.');
+  }
   const ownName = typeof target === 'string' ? target : nameOf(target as object);
-  const site: Site = { operation, name: ownName || undefined };
-  checkOptions(given, isGroup ? GROUP_OPTIONS : STEP_OPTIONS, 'INVALID_STEP', site);
+  const location: StepLocation = { operation, name: ownName || undefined };
+  checkOptions(given, isGroup ? GROUP_OPTIONS : STEP_OPTIONS, 'INVALID_STEP', location);
 
   const options: DeclaredOptions = { ...(given as DeclaredOptions) };
   const { before, after, replace, rollback, around, input, output } = options;
   if ([before, after, replace].filter(STRING[1]).length > 1) {
-    throw fault('INVALID_STEP', site, 'give only one of "before", "after" and "replace".');
+    throw fault('INVALID_STEP', location, 'give only one of "before", "after" and "replace".');
   }
   const methods = [target, options.if, rollback, input, output].concat(around);
-  const reserved = methods.find((method) => REGISTRARS.includes(method as string)) as string | undefined;
+  const reserved = methods.find(
+    (method): method is string => STRING[1](method) && REGISTRARS.includes(method as string),
+  );
   if (reserved)
-    throw fault('INVALID_STEP', site, `"${reserved}" belongs to the library. Give the method another name.`);
+    throw fault('INVALID_STEP', location, `"${reserved}" belongs to the library. Give the method another name.`);
 
   return { kind, target: target as Target, name: options.name ?? (ownName || (replace ?? '')), options, group };
 }

@@ -1,21 +1,22 @@
+import { type Binding, isOperation, type Owner } from '../engine/plan.js';
 import { fault } from '../errors.js';
 import { isThenable } from '../values.js';
-import type { Binding } from './binding.js';
 import { anchorOf, type Declaration, type Edit } from './declaration.js';
-import { isOperation, lineageOf, nameOf, type Owner } from './members.js';
-import { Outline } from './outline.js';
+import { lineageOf, nameOf } from './members.js';
+import { type Listing, Outline } from './outline.js';
 
-const DEFINITION = Symbol('definition');
+/** The key is a string, because V8 finds that much sooner than a symbol where many classes pass. */
+type Defined = { '~definition'?: Definition };
 
-/** Goes up when a class that has been planned is edited, which makes every plan stale. */
-export const epoch = { current: 0 };
+/** Edits of a class that already has a plan. Each makes every plan stale. */
+export const lateEdits = { count: 0 };
 
 /** What one class has registered, apart from its parents. */
 export class Definition {
   readonly operation: string;
   /** The group whose callback is running. */
   openGroup: Declaration | undefined;
-  binding: Binding | undefined;
+  binding: (Binding & { readonly lateEditCount: number }) | undefined;
   /** The one instance that static calls use for instance steps. */
   instance: object | undefined;
   readonly #edits: Edit[] = [];
@@ -36,8 +37,12 @@ export class Definition {
 
   addGroup(group: Declaration, register: unknown): void {
     const refuse = (): never => {
-      const site = { operation: this.operation, name: group.name || undefined };
-      throw fault('INVALID_STEP', site, 'around() takes a synchronous callback that declares the steps of the group.');
+      const location = { operation: this.operation, name: group.name || undefined };
+      throw fault(
+        'INVALID_STEP',
+        location,
+        'around() takes a synchronous callback that declares the steps of the group.',
+      );
     };
     if (typeof register !== 'function') refuse();
     this.atomically(() => {
@@ -54,7 +59,7 @@ export class Definition {
   /** A registration that throws leaves nothing behind. */
   atomically(edit: () => void): void {
     const count = this.#edits.length;
-    if (this.#planned) epoch.current++;
+    if (this.#planned) lateEdits.count++;
     this.#planned = false;
     try {
       edit();
@@ -65,12 +70,12 @@ export class Definition {
     }
   }
 
-  /** The outline to make a plan from. From now on, an edit of this class or a parent makes that plan stale. */
-  publish(): Outline {
+  /** What to make a plan from. From now on, an edit of this class or a parent makes that plan stale. */
+  publish(): Listing {
     const outline = this.#outline();
     this.#draft = undefined;
     for (const definition of this.#lineage()) definition.#planned = true;
-    return outline;
+    return { steps: outline.list(), schemas: outline.schemas };
   }
 
   /** The topmost class first, and this one last. */
@@ -94,9 +99,14 @@ export class Definition {
 }
 
 export function definitionOf(owner: Owner): Definition {
-  const nearest = (owner as { [DEFINITION]?: Definition })[DEFINITION];
-  if (nearest?.owner === owner) return nearest;
+  const nearest = (owner as Defined)['~definition'];
+  // Behind a proxy, the owner is another object that has the same own properties.
+  if (nearest && (nearest.owner === owner || Object.hasOwn(owner, '~definition'))) return nearest;
   const value = new Definition(owner);
-  Object.defineProperty(owner, DEFINITION, { value });
+  Object.defineProperty(owner, '~definition', { value });
   return value;
+}
+
+export function hasOwnDefinition(value: unknown): boolean {
+  return typeof value === 'function' && (value as Defined)['~definition']?.owner === value;
 }

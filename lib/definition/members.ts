@@ -1,24 +1,8 @@
-import type { Bag } from '../values.js';
-
-/** Marks operation classes and their instances. */
-export const OPERATION = Symbol('operation');
+import { OTHER_VERSION } from '../copies.js';
+import { isOperation, type Owner } from '../engine/plan.js';
+import type { Dictionary } from '../values.js';
 
 export const REGISTRARS = ['step', 'failure', 'flow', 'around', 'accepts', 'removeStep', 'call', 'callAsync'];
-
-/** An operation class, as the engine sees it. */
-export interface Owner {
-  new (): object;
-  readonly name: string;
-  readonly length: number;
-  readonly prototype: object;
-  readonly strict?: boolean;
-  readonly wrapTruthy?: boolean;
-  readonly wrapFalsy?: boolean;
-}
-
-export function isOperation(value: unknown): boolean {
-  return (value as { [OPERATION]?: true } | undefined)?.[OPERATION] === true;
-}
 
 export function ownerOf(operation: object): Owner {
   return (typeof operation === 'function' ? operation : operation.constructor) as Owner;
@@ -28,6 +12,16 @@ export function ownerOf(operation: object): Owner {
 export function nameOf(target: object): string {
   const name: unknown = ownerOf(target).name;
   return typeof name === 'string' ? name : '';
+}
+
+/** The likely reason why a value is no step, as a sentence to add to a message. */
+export function hintAbout(value: unknown): string {
+  if (value === undefined) return ' Look for a circular import.';
+  return isOfOtherVersion(value) ? ` It ${OTHER_VERSION}` : '';
+}
+
+function isOfOtherVersion(value: unknown): boolean {
+  return !isOperation(value) && typeof (value as Dictionary | null)?.callAsync === 'function';
 }
 
 /** The object and its prototypes, without the built-in ones: `apply` and `toString` are nobody's step. */
@@ -46,7 +40,7 @@ export function hasMember(holder: object, name: string): boolean {
 
 export function hasStep(holder: object, name: string): boolean {
   if (!hasMember(holder, name)) return false;
-  const member = (holder as Bag)[name];
+  const member = (holder as Dictionary)[name];
   return typeof member === 'function' || isOperation(member);
 }
 
@@ -66,7 +60,7 @@ export function nearestMember(name: string, holders: readonly object[]): string 
   let limit = 2 + (name.length >> 2);
   for (const candidate of holders.flatMap(lineageOf).flatMap((link) => Object.getOwnPropertyNames(link))) {
     const distance = editDistance(name.toLowerCase(), candidate.toLowerCase());
-    const isBuiltIn = candidate in Function || REGISTRARS.includes(candidate);
+    const isBuiltIn = candidate in Function || candidate.startsWith('~') || REGISTRARS.includes(candidate);
     if (distance <= limit && distance < name.length && candidate !== name && !isBuiltIn) {
       [nearest, limit] = [candidate, distance - 1];
     }

@@ -31,6 +31,12 @@ export interface Placed {
   readonly members: readonly Placed[];
 }
 
+/** All that a plan is built from. */
+export interface Listing {
+  readonly steps: readonly Placed[];
+  readonly schemas: readonly StandardSchema[];
+}
+
 /** The steps of one class in order. Linked and indexed by name, so that each edit takes constant time. */
 export class Outline {
   readonly schemas: StandardSchema[] = [];

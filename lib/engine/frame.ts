@@ -1,77 +1,115 @@
-import type { Binding } from '../definition/binding.js';
-import type { PlanNode } from '../definition/plan.js';
-import type { Site } from '../errors.js';
-import { clock } from './clock.js';
-import type { RunContext } from './run-context.js';
-import type { Seam } from './seam.js';
+import type { StepLocation } from '../errors.js';
+import type { RunContext } from './context.js';
+import type { Activity, Observer } from './observer.js';
+import type { Binding, Body, PlanNode, Reference } from './plan.js';
+import type { Thrown } from './waiting.js';
 
 /** One use of `call` or `callAsync`. The operations that it nests as steps share it. */
 export interface Run {
-  readonly sync: boolean;
+  readonly isSync: boolean;
   readonly signal: AbortSignal | undefined;
-  readonly seams: readonly Seam[] | undefined;
-  /** The run whose step made this call, on the same context. */
+  /** The run whose step made this call. */
   readonly parent: Run | undefined;
+  /** Its place among the calls of the process. See `reports.ts`. */
+  readonly number: number;
   /** Once set, no further step runs, and this is thrown. */
-  stopped?: Error;
+  stopped: Error | undefined;
   /** True until the code that called `callAsync` gives way to other work. */
   justStarted?: boolean;
-  /** The promise that `callAsync` returned. */
-  done?: Promise<unknown>;
 }
 
-/** A finished step that has a rollback, with all that the rollback needs. */
-export interface Finished {
+/** Finished work that has a rollback, with all that the rollback needs. */
+export interface Undoable {
   readonly frame: Frame;
   readonly node: PlanNode;
+  readonly rollback: Reference;
   readonly params: object;
 }
 
-/** One operation while it runs. */
+/** One pass over a body: an operation, or one attempt of a group. A rollback has a frame too. */
 export class Frame {
-  readonly began = ++clock.now;
-  /** The step or group whose turn it is. */
-  site: Site;
+  /** The index of the next node. */
+  position = 0;
+  /** The validation, until it has had its turn. */
+  validation: PlanNode | undefined;
   halted = false;
+  /** The exception that ends this pass. */
+  thrown: Thrown | undefined;
   /** Oldest first. A group owns the part from its own start on. */
-  finished: Finished[] | undefined;
-  /** A call that the running step made on this context, and that has not ended. */
-  nested: Run | undefined;
-  /** Set on the frame that a rollback runs in. */
-  declare isRollback?: true;
+  undoables: Undoable[] | undefined;
+  /** The params that the context had when this frame began. */
+  readonly entryParams: object;
+
+  // The turn that is being taken.
+  node!: PlanNode;
+  /** The step inside the node that threw, if one did. */
+  culprit: StepLocation | undefined;
+  /** The calls that this turn made, and that have not ended, each with its promise. */
+  openCalls: Map<Frame, unknown> | undefined;
+  /** The exceptions that have come up from inside this turn, each with the step that threw it. */
+  reported: Map<unknown, StepLocation> | undefined;
+  /** The number of the last call before this turn. See `reports.ts`. */
+  lastCallBefore = 0;
+
+  // Passed on to inner frames.
+  signal: AbortSignal | undefined;
+  observers: readonly Observer[] | undefined;
+  activity: Activity | undefined;
+  /** How many operations deep it is. */
+  depth: number;
+
+  /** On a rollback's frame, what it undoes. */
+  declare undoes?: Undoable;
 
   constructor(
     readonly binding: Binding,
+    readonly body: Body,
     readonly ctx: RunContext,
     readonly run: Run,
-    readonly depth: number,
+    readonly parent: Frame | undefined,
   ) {
-    this.site = binding.plan;
+    this.validation = body.validation;
+    this.entryParams = ctx.params;
+    this.signal = parent?.signal;
+    this.observers = parent?.observers;
+    this.activity = parent?.activity;
+    this.depth = parent?.depth ?? 0;
   }
 
-  get mark(): number {
-    return this.finished?.length ?? 0;
+  /** The step to name in an error, and to blame for a failure. */
+  get location(): StepLocation {
+    return this.culprit ?? this.node ?? this.binding.plan;
   }
 
-  rememberIfDone(node: PlanNode): void {
-    if (node.rollback && this.ctx.isSuccess) this.remember({ frame: this, node, params: this.ctx.params });
+  get undoableCount(): number {
+    return this.undoables?.length ?? 0;
   }
 
-  remember(finished: Finished): void {
-    (this.finished ??= []).push(finished);
+  /** Remembers the node's rollback, if it has one and has ended on the success track. */
+  rememberIfDone(): void {
+    const { node, ctx } = this;
+    if (node.rollback && ctx.isSuccess) this.remember(node.rollback);
+  }
+
+  remember(rollback: Reference): void {
+    (this.undoables ??= []).push({ frame: this, node: this.node, rollback, params: this.ctx.params });
+  }
+
+  /** Makes what an inner frame has finished this frame's to undo. */
+  takeOverUndoables({ undoables }: Frame): void {
+    if (undoables) for (const undoable of undoables) (this.undoables ??= []).push(undoable);
   }
 }
 
-/** Why the run must end now, if it must. */
-export function stopReason(run: Run | undefined): { error: unknown } | undefined {
-  for (; run; run = run.parent) {
-    if (run.stopped) return { error: run.stopped };
-    if (run.signal?.aborted) return { error: run.signal.reason };
+/** Why no further step may run, if none may. */
+export function stopReason({ run, signal }: Pick<Frame, 'run' | 'signal'>): Thrown | undefined {
+  for (let each: Run | undefined = run; each !== undefined; each = each.parent) {
+    if (each.stopped !== undefined) return { error: each.stopped };
   }
-  return undefined;
+  return signal?.aborted === true ? { error: signal.reason } : undefined;
 }
 
-export function throwIfStopped({ run }: Frame): void {
-  const reason = stopReason(run);
+export function throwIfStopped(frame: Frame): void {
+  const reason = stopReason(frame);
   if (reason) throw reason.error;
 }

@@ -1,39 +1,45 @@
-import { MAX_DEPTH } from '../definition/check.js';
 import { fault } from '../errors.js';
+import type { MaybePromise } from '../values.js';
 import type { Frame } from './frame.js';
+import { FINISHED } from './plan.js';
 import { runBody } from './railway.js';
+import { passReportUp } from './reports.js';
 import { undo } from './rollback.js';
-import type { RunContext } from './run-context.js';
-import type { Task, Thrown } from './task.js';
+import { andThen, rethrow, runTask } from './waiting.js';
 
-/** Runs one operation on its context. If it ends badly it is undone; if well, its parent takes over its rollbacks. */
-export function* runOperation(
-  frame: Frame,
-  parent?: Frame,
-  steps = runBody(frame, frame.binding.plan),
-): Task<RunContext> {
-  if (frame.depth > MAX_DEPTH) {
+export const MAX_DEPTH = 256;
+
+/**
+ * Runs one operation on its context. If it ends badly it is undone; if well, its parent takes over its rollbacks.
+ * Gives the context to a call, and `FINISHED` to the node that nests it.
+ */
+export function runOperation(frame: Frame): MaybePromise<unknown> {
+  if (++frame.depth > MAX_DEPTH) {
     const message = `more than ${MAX_DEPTH} operations are nested. Does one nest itself without end?`;
-    throw fault('TOO_DEEP', parent?.site ?? frame.site, message);
+    throw fault('TOO_DEEP', (frame.parent ?? frame).location, message);
   }
-  const { ctx } = frame;
-  const { frame: outer, params } = ctx;
-  let thrown: Thrown | undefined;
-  ctx.frame = frame;
-  try {
-    yield* steps;
-  } catch (error) {
-    thrown = { error };
-  }
-  if (frame.finished) {
-    if (thrown || !ctx.isSuccess) thrown = yield* undo(frame, 0, thrown);
-    else for (const finished of frame.finished) parent?.remember(finished);
-  }
+  frame.ctx.frame = frame;
+  return runBody(frame, endOperation);
+}
+
+function endOperation(frame: Frame): MaybePromise<unknown> {
+  const hasEndedWell = !frame.thrown && frame.ctx.isSuccess;
+  if (hasEndedWell || !frame.undoables) return leave(frame);
+  return andThen(runTask(undo(frame, 0, frame.thrown)), (thrown) => {
+    frame.thrown = thrown;
+    return leave(frame);
+  });
+}
+
+function leave(frame: Frame): unknown {
+  const { ctx, parent } = frame;
   // A run that its caller gave up on no longer holds the context.
   if (ctx.frame === frame) {
-    ctx.frame = outer;
-    ctx.useParams(params);
+    ctx.frame = parent?.ctx === ctx ? parent : undefined;
+    ctx.useParams(frame.entryParams);
   }
-  if (thrown) throw thrown.error;
-  return ctx;
+  parent?.takeOverUndoables(frame);
+  passReportUp(frame);
+  rethrow(frame.thrown);
+  return frame.run === parent?.run ? FINISHED : ctx;
 }

@@ -1,84 +1,108 @@
-import { isOperation } from '../definition/members.js';
-import type { Body, PlanNode, Reference } from '../definition/plan.js';
-import type { Outcome } from '../outcome.js';
-import { kindOf } from '../values.js';
-import { clock } from './clock.js';
-import { absorb } from './exceptions.js';
+// The step loop. The numbers are those of the rules in docs/railway.md.
+import { isThenable, type MaybePromise } from '../values.js';
+import { startIfConditionHolds } from './condition.js';
+import { handleException } from './exceptions.js';
 import { type Frame, stopReason, throwIfStopped } from './frame.js';
-import { runGroup } from './group.js';
-import { invoke } from './invoke.js';
-import { runNested } from './nested.js';
-import { endStrayCall } from './overlap.js';
-import { skip, watched, watchedNow } from './seam.js';
-import { runStep } from './step.js';
-import type { Rest, Task, Thrown } from './task.js';
-import { validate } from './validation.js';
+import { type End, generate } from './generate.js';
+import { skip } from './observer.js';
+import { FINISHED, type PlanNode, SKIPPED } from './plan.js';
+import { resetReports } from './reports.js';
+import { applyStepValue } from './returned.js';
+import { stopStrayCalls } from './stray-calls.js';
+import { rethrow, runTask, type Thrown } from './waiting.js';
 
-/** The railway: one pass over the steps, each of which looks at the track when its turn comes. */
-export function* runBody(frame: Frame, { nodes, validation }: Body): Task {
+/** The promise of the turn that is being taken, if it has one. */
+type Waiting = PromiseLike<unknown> | undefined;
+
+/** Generating code for a body costs about as much as running it this many times. */
+const HOT = 200;
+
+/** Runs the frame's body, and then `end`, which finds any exception in `frame.thrown`. */
+export function runBody<T>(frame: Frame, end: End<T>): MaybePromise<T> {
+  const { body } = frame;
+  frame.thrown = stopReason(frame);
+  if (body.runCount < HOT && ++body.runCount === HOT) body.generated = generate(body, { concludeNode, carryOn });
+  const isOrdinary =
+    frame.observers === undefined && frame.thrown === undefined && !frame.halted && frame.ctx.isSuccess;
+  return body.generated !== undefined && isOrdinary ? body.generated.run(frame, end) : carryOn(frame, undefined, end);
+}
+
+/** Ends the turn that was being taken, if there was one, and takes the rest. */
+function carryOn<T>(frame: Frame, thrown: Thrown | undefined, end: End<T>): MaybePromise<T> {
+  const waiting = endTurn(frame, thrown) ?? takeTurns(frame);
+  return waiting ? finishAsync(frame, waiting, end) : endBody(frame, end);
+}
+
+/** Takes over at the first promise. It is the only async function that a body needs. */
+async function finishAsync<T>(frame: Frame, waiting: Waiting, end: End<T>): Promise<T> {
+  while (waiting) {
+    let thrown: Thrown | undefined;
+    try {
+      concludeNode(frame, await waiting);
+    } catch (error) {
+      thrown = { error };
+    }
+    waiting = endTurn(frame, thrown) ?? takeTurns(frame);
+  }
+  return endBody(frame, end);
+}
+
+/** Rule 1: one pass, in order. It goes on until the body is over, or a turn must be waited for. */
+function takeTurns(frame: Frame): Waiting {
   const { ctx } = frame;
-  let index = 0;
+  for (let node = nextNode(frame); node; node = nextNode(frame)) {
+    // Rules 2, 3 and 5: all that counts is the track that the context is on now.
+    if (node.track === (ctx.isSuccess ? 'failure' : 'success')) {
+      skip(frame, node, ctx.isSuccess ? 'success track' : 'failure track');
+      continue;
+    }
+    const waiting = takeTurn(frame, node);
+    if (waiting) return waiting;
+  }
+  return undefined;
+}
+
+function nextNode(frame: Frame): PlanNode | undefined {
+  const { validation, body } = frame;
+  if (frame.halted || frame.thrown || frame.position === body.nodes.length) return undefined;
+  if (!validation || !frame.ctx.isSuccess) return body.nodes[frame.position++];
+  // Validation takes the first turn on the success track, which may come after a recovery.
+  frame.validation = undefined;
+  return validation;
+}
+
+function takeTurn(frame: Frame, node: PlanNode): Waiting {
+  let thrown: Thrown | undefined;
+  frame.node = node;
+  resetReports(frame);
   try {
     throwIfStopped(frame);
-    while (index < nodes.length && !frame.halted) {
-      // Validation takes the first turn on the success track, which may come after a recovery.
-      const node = validation && ctx.isSuccess ? validation : (nodes[index++] as PlanNode);
-      if (node === validation) validation = undefined;
-      if (node.track === (ctx.isSuccess ? 'failure' : 'success')) {
-        skip(frame, node, ctx.isSuccess ? 'success track' : 'failure track');
-        continue;
-      }
-
-      const since = clock.now;
-      let thrown: Thrown | undefined;
-      try {
-        frame.site = node;
-        throwIfStopped(frame);
-        if (node.condition && !(yield* watched('condition', frame, node, holds(frame, node.condition)))) {
-          skip(frame, node, 'condition');
-        } else {
-          const target = frame.binding.resolve(node.target);
-          const isNested = target !== node.checkedFunction && isOperation(target);
-          let hasRun = true;
-          try {
-            const rest = startNode(frame, node, target, isNested);
-            if (rest) hasRun = (yield* rest) !== false;
-          } finally {
-            frame.halted ||= hasRun && node.fastForward;
-          }
-          if (hasRun) frame.rememberIfDone(node);
-          // An abort during the last step still ends the run. One during a final COMMIT comes too late.
-          if (!hasRun || !(node.body || isNested)) throwIfStopped(frame);
-        }
-      } catch (error) {
-        thrown = { error };
-      }
-      if (frame.nested) thrown = yield* endStrayCall(frame, thrown);
-      if (thrown) absorb(frame, thrown.error, since);
-    }
-  } finally {
-    if (frame.run.seams) {
-      const reason = stopReason(frame.run) ? 'aborted' : frame.halted ? 'halted' : 'exception';
-      for (const node of nodes.slice(index)) skip(frame, node, reason);
-    }
+    const value = node.condition ? startIfConditionHolds(frame) : node.start(frame, node);
+    if (isThenable(value)) return value;
+    concludeNode(frame, value);
+  } catch (error) {
+    thrown = { error };
   }
+  return endTurn(frame, thrown);
 }
 
-/** An outcome or a context holds if it is a success. A condition that changes the track has not held. */
-function* holds(frame: Frame, condition: Reference): Task<boolean> {
-  const { ctx } = frame;
-  const { isSuccess } = ctx;
-  const verdict = yield* invoke(frame, condition, ctx);
-  throwIfStopped(frame);
-  return (
-    ctx.isSuccess === isSuccess && (kindOf(verdict) ? (verdict as Outcome).status === 'success' : Boolean(verdict))
-  );
+function concludeNode(frame: Frame, value: unknown): void {
+  // Rule 4: only an outcome or a context has an effect.
+  if (value !== SKIPPED && value !== FINISHED) applyStepValue(frame, value);
+  if (value !== SKIPPED) frame.rememberIfDone();
+  // An abort during the last step still ends the run. One after it, as during a final COMMIT, comes too late.
+  if (value !== FINISHED) throwIfStopped(frame);
 }
 
-/** The task gives `false` for a group that its wrapper skipped. */
-function startNode(frame: Frame, node: PlanNode, target: unknown, isNested: boolean): Rest {
-  if (node.kind === 'accepts') return validate(frame, node);
-  if (node.body) return watched('group', frame, node, runGroup(frame, node));
-  if (isNested) return watched('operation', frame, node, runNested(frame, node, target as object));
-  return watchedNow('step', frame, node, runStep, target);
+/** Calls that the turn left running make it last until they have stopped, and then throw. */
+function endTurn(frame: Frame, thrown: Thrown | undefined): Waiting {
+  const ending = frame.openCalls?.size ? runTask(stopStrayCalls(frame, thrown)) : thrown;
+  if (isThenable(ending)) return ending.then(rethrow);
+  if (ending) handleException(frame, ending.error);
+  return undefined;
+}
+
+function endBody<T>(frame: Frame, end: End<T>): MaybePromise<T> {
+  frame.observers?.forEach((observer) => observer.bodyEnded?.(frame));
+  return end(frame);
 }

@@ -1,28 +1,25 @@
-import type { PlanNode, Reference } from '../definition/plan.js';
-import { fault, type OperableError } from '../errors.js';
-import { clock } from './clock.js';
-import { codeOf, report } from './exceptions.js';
-import { type Finished, Frame } from './frame.js';
-import { whenSettled } from './invoke.js';
-import { endStrayCall } from './overlap.js';
-import type { RunContext } from './run-context.js';
-import { watchedNow } from './seam.js';
-import { throwIfFailure } from './step.js';
-import type { Rest, Task, Thrown } from './task.js';
+import { codeOf, fault, type OperableError } from '../errors.js';
+import { Frame, type Undoable } from './frame.js';
+import { invoke } from './invoke.js';
+import { observed } from './observer.js';
+import { report, resetReports } from './reports.js';
+import { throwIfFailure } from './returned.js';
+import { stopStrayCalls } from './stray-calls.js';
+import { andThen, exceptionOf, type Task, type Thrown } from './waiting.js';
 
 /**
- * Undoes the frame's finished steps from `mark` on, newest first.
+ * Undoes what the frame has finished, newest first, and leaves the oldest `kept` of it.
  * Gives what must be thrown afterwards: `thrown` itself, or `ROLLBACK_FAILED` with it as the cause.
  */
-export function* undo(frame: Frame, mark: number, thrown: Thrown | undefined): Task<Thrown | undefined> {
-  for (const finished of frame.finished?.splice(mark).reverse() ?? []) {
-    const failed = yield* undoStep(frame, finished);
+export function* undo(frame: Frame, kept: number, thrown: Thrown | undefined): Task<Thrown | undefined> {
+  for (const undoable of frame.undoables?.splice(kept).reverse() ?? []) {
+    const failed = yield* runRollback(frame, undoable);
     if (!failed) continue;
     if (codeOf(thrown?.error) !== 'ROLLBACK_FAILED') {
       const message =
         'its rollback failed, so its work may remain. See "errors" for each rollback that failed, and "cause" for why they ran.';
       const cause = thrown ? thrown.error : frame.ctx.result;
-      thrown = { error: fault('ROLLBACK_FAILED', finished.node, message, { cause }) };
+      thrown = { error: fault('ROLLBACK_FAILED', undoable.node, message, { cause }) };
     }
     (thrown?.error as OperableError).errors.push(failed.error);
   }
@@ -30,40 +27,29 @@ export function* undo(frame: Frame, mark: number, thrown: Thrown | undefined): T
 }
 
 /** The rollback sees the params that its step saw, and has a frame of its own, so it can change nothing of the run. */
-function* undoStep(
-  { run, depth }: Frame,
-  { frame: { binding, ctx }, node, params }: Finished,
-): Task<Thrown | undefined> {
-  const { frame: outerFrame, params: outerParams, lastAt } = ctx;
-  const track = ctx.saveTrack();
-  const since = clock.now;
-  const frame = new Frame(binding, ctx, run, depth);
-  frame.site = node;
-  frame.isRollback = true;
+function* runRollback(parent: Frame, undoable: Undoable): Task<Thrown | undefined> {
+  const { binding, ctx } = undoable.frame;
+  const { frame: outerFrame, params, track, lastStep } = ctx;
+  const frame = new Frame(binding, undoable.frame.body, ctx, parent.run, parent);
+  frame.undoes = undoable;
+  frame.node = undoable.node;
+  resetReports(frame);
   ctx.frame = frame;
-  ctx.useParams(params);
+  ctx.useParams(undoable.params);
 
-  let failed: Thrown | undefined;
-  try {
-    const rest = watchedNow('rollback', frame, node, callRollback, ctx);
-    if (rest) yield* rest;
-  } catch (error) {
-    failed = { error };
-  }
-  if (frame.nested) failed = yield* endStrayCall(frame, failed);
+  let failed = yield* exceptionOf(() => observed('rollback', frame, frame.node, () => callRollback(frame, undoable)));
+  if (frame.openCalls?.size) failed = yield* stopStrayCalls(frame, failed);
 
   ctx.frame = outerFrame;
-  ctx.lastAt = lastAt;
-  ctx.useParams(outerParams);
+  ctx.lastStep = lastStep;
+  ctx.useParams(params);
   ctx.restoreTrack(track);
-  if (failed) report(frame, failed.error, since);
+  if (failed) report(frame, failed.error);
   return failed;
 }
 
-function callRollback(frame: Frame, node: PlanNode, ctx: RunContext): Rest {
-  return whenSettled(frame, node, frame.binding.apply(node.rollback as Reference, [ctx]), concludeRollback);
-}
-
-function concludeRollback({ ctx }: Frame, node: PlanNode, returned: unknown): void {
-  if (returned !== ctx) throwIfFailure(node, returned);
+function callRollback(frame: Frame, { node, rollback }: Undoable): unknown {
+  return andThen(invoke(frame, rollback, frame.ctx), (returned) => {
+    if (returned !== frame.ctx) throwIfFailure(node, returned);
+  });
 }

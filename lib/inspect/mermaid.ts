@@ -1,4 +1,4 @@
-import { nameOf } from '../definition/members.js';
+import { bindingOf } from '../engine/plan.js';
 import type { AnyOperation } from '../types/targets.js';
 import { type DeclaredStep, stepsOf } from './steps-of.js';
 
@@ -66,7 +66,7 @@ export function toMermaid(operation: AnyOperation): string {
   const end = { success: 'succeeded', failure: 'failed' };
   const { entry, lines } = diagram.sequence(stepsOf(operation), end, end);
   const body = [
-    `start(["${text(nameOf(operation) || 'Operation')}"])`,
+    `start(["${text(bindingOf(operation).plan.operation)}"])`,
     ...lines,
     'succeeded(["success"]):::success',
     'failed(["failure"]):::failure',

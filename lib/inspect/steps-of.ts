@@ -1,6 +1,5 @@
-import { type Binding, bindingOf } from '../definition/binding.js';
-import { isOperation, nameOf } from '../definition/members.js';
-import type { Body, PlanNode, Reference } from '../definition/plan.js';
+import { nameOf } from '../definition/members.js';
+import { type Binding, bindingOf, type Body, isOperation, type PlanNode, type Reference } from '../engine/plan.js';
 import { fault } from '../errors.js';
 import type { AnyOperation } from '../types/targets.js';
 import { describe } from '../values.js';
@@ -32,7 +31,7 @@ export function stepsOf(operation: AnyOperation): DeclaredStep[] {
   if (!isOperation(operation))
     throw fault('INVALID_CALL', { operation: 'stepsOf()' }, `it takes an operation, not ${describe(operation)}.`);
   const binding = bindingOf(operation);
-  return list(binding, binding.plan, [operation]);
+  return list(binding, binding.plan.body, [operation]);
 }
 
 function list(binding: Binding, { nodes, validation }: Body, ancestors: readonly unknown[]): DeclaredStep[] {
@@ -55,9 +54,9 @@ function declared(binding: Binding, outermost: PlanNode, ancestors: readonly unk
   const needsInstance = node.target.isOnInstance && !binding.receiver;
   const target = needsInstance ? undefined : binding.resolve(node.target);
   if (isOperation(target)) {
-    const child = bindingOf(target as object);
+    const child = bindingOf(target);
     step.operation = child.plan.operation;
-    if (!ancestors.includes(target)) step.steps = list(child, child.plan, [...ancestors, target]);
+    if (!ancestors.includes(target)) step.steps = list(child, child.plan.body, [...ancestors, target]);
   }
   return step;
 }

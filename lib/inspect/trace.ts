@@ -1,7 +1,9 @@
-import type { RunContext } from '../engine/run-context.js';
-import type { Seam } from '../engine/seam.js';
-import type { TraceNode } from '../types/trace.js';
-import { observe, titleOf } from './observe.js';
+import type { RunContext } from '../engine/context.js';
+import { type Frame, stopReason } from '../engine/frame.js';
+import type { Activity, Observer } from '../engine/observer.js';
+import type { PlanNode } from '../engine/plan.js';
+import type { SkipReason, TraceNode } from '../types/trace.js';
+import { proceedAndJudge, titleOf } from './outcome-of.js';
 
 const KINDS: Partial<Record<string, TraceNode['kind']>> = {
   operation: 'operation',
@@ -11,37 +13,46 @@ const KINDS: Partial<Record<string, TraceNode['kind']>> = {
 };
 const SHOWN_ONLY_ON_ERROR = ['condition', 'input', 'output'];
 
-/** A seam that builds the tree of one call in `ctx.trace`. */
-export function traceInto(ctx: RunContext): Seam {
-  let current: TraceNode | undefined;
-  return {
-    around(visit, proceed) {
-      const parent = current;
-      const kind = KINDS[visit.kind] ?? 'step';
-      const node: TraceNode = (current = { kind, name: titleOf(visit), outcome: 'ran', duration: 0, children: [] });
-      const start = performance.now();
-      if (kind === 'attempt') node.name = `attempt ${attemptsOf(parent as TraceNode).length + 1}`;
-      const isMinor = SHOWN_ONLY_ON_ERROR.includes(visit.kind);
-      if (isMinor) node.name += ` (${visit.kind})`;
+/** An observer that builds the tree of one call in `ctx.trace`. */
+export function traceInto(ctx: RunContext): Observer {
+  const running = new Map<Activity | undefined, TraceNode>();
 
-      return observe(visit, proceed, (outcome) => {
-        node.outcome = outcome;
-        node.duration = performance.now() - start;
-        if (attemptsOf(node).length === 1)
-          node.children = node.children.flatMap((child) => (child.kind === 'attempt' ? child.children : child));
-        current = parent;
-        if (!parent) ctx.trace = node;
-        else if (!isMinor || outcome === 'error' || node.children.length > 0) parent.children.push(node);
-      });
-    },
+  function skipped({ activity }: Frame, { name, body, wrapperName }: PlanNode, reason: SkipReason): void {
+    const kind = body && !wrapperName ? 'group' : 'step';
+    running.get(activity)?.children.push({ kind, name, outcome: 'skipped', reason, duration: 0, children: [] });
+  }
 
-    skipped({ name, body, wrapperName }, reason) {
-      const kind = body && !wrapperName ? 'group' : 'step';
-      current?.children.push({ kind, name, outcome: 'skipped', reason, duration: 0, children: [] });
-    },
-  };
+  function around(activity: Activity, proceed: () => unknown): unknown {
+    const siblings = running.get(activity.parent)?.children;
+    const kind = KINDS[activity.kind] ?? 'step';
+    const node: TraceNode = { kind, name: titleOf(activity), outcome: 'ran', duration: 0, children: [] };
+    const isMinor = SHOWN_ONLY_ON_ERROR.includes(activity.kind);
+    if (isMinor) node.name += ` (${activity.kind})`;
+    if (kind === 'attempt') node.name = `attempt ${countAttempts(siblings) + 1}`;
+    siblings?.push(node);
+    running.set(activity, node);
+
+    const start = performance.now();
+    return proceedAndJudge(activity, proceed, (outcome) => {
+      running.delete(activity);
+      node.outcome = outcome;
+      node.duration = performance.now() - start;
+      if (countAttempts(node.children) === 1)
+        node.children = node.children.flatMap((child) => (child.kind === 'attempt' ? child.children : child));
+      if (!siblings) ctx.trace = node;
+      else if (isMinor && outcome !== 'error' && node.children.length === 0)
+        siblings.splice(siblings.lastIndexOf(node), 1);
+    });
+  }
+
+  function bodyEnded(frame: Frame): void {
+    const reason = stopReason(frame) ? 'aborted' : frame.halted ? 'halted' : 'exception';
+    for (const node of frame.body.nodes.slice(frame.position)) skipped(frame, node, reason);
+  }
+
+  return { around, skipped, bodyEnded };
 }
 
-function attemptsOf({ children }: TraceNode): TraceNode[] {
-  return children.filter(({ kind }) => kind === 'attempt');
+function countAttempts(nodes: readonly TraceNode[] = []): number {
+  return nodes.filter(({ kind }) => kind === 'attempt').length;
 }

@@ -1,7 +1,6 @@
 import { context, SpanStatusCode, trace, type Tracer } from '@opentelemetry/api';
-import { everywhere, type Seam } from '../engine/seam.js';
 import { fault } from '../errors.js';
-import { observe, titleOf } from '../inspect/observe.js';
+import { everyRun, type Observer, proceedAndJudge, titleOf } from '../extension.js';
 
 const WITH_SPAN = ['operation', 'group', 'accepts', 'step', 'rollback'];
 
@@ -18,23 +17,23 @@ export function enableTracing(tracer: Tracer = trace.getTracer('operable')): () 
       'it takes a tracer, such as provider.getTracer(name).',
     );
   }
-  const seams = [spansOf(tracer)];
-  everywhere.seams = seams;
+  const observers = [spansOf(tracer)];
+  everyRun.observers = observers;
   return () => {
-    if (everywhere.seams === seams) everywhere.seams = undefined;
+    if (everyRun.observers === observers) everyRun.observers = undefined;
   };
 }
 
-function spansOf(tracer: Tracer): Seam {
+function spansOf(tracer: Tracer): Observer {
   return {
-    around(visit, proceed) {
-      const { kind, site, frame } = visit;
+    around(activity, proceed) {
+      const { kind, location, frame } = activity;
       if (!WITH_SPAN.includes(kind)) return proceed();
-      const attributes = { 'operable.kind': kind, 'operable.operation': site.operation };
-      const span = tracer.startSpan(`${kind === 'rollback' ? 'undo ' : ''}${titleOf(visit)}`, { attributes });
+      const attributes = { 'operable.kind': kind, 'operable.operation': location.operation };
+      const span = tracer.startSpan(`${kind === 'rollback' ? 'undo ' : ''}${titleOf(activity)}`, { attributes });
 
-      return observe(
-        visit,
+      return proceedAndJudge(
+        activity,
         () => context.with(trace.setSpan(context.active(), span), proceed),
         (outcome, thrown) => {
           const { failedStep } = frame.ctx;

@@ -1,8 +1,4 @@
-import { settings } from '../config.js';
-import { tellHandlers } from '../engine/exceptions.js';
-import type { RunContext } from '../engine/run-context.js';
-import { throwIfFailure } from '../engine/step.js';
-import { drive, type Task } from '../engine/task.js';
+import { RunContext, runTask, settings, type Task, tellHandlers, throwIfFailure } from '../extension.js';
 import { isThenable } from '../values.js';
 import type { Hook } from './scope.js';
 
@@ -11,7 +7,7 @@ import type { Hook } from './scope.js';
  * For the same reason, `call` lets a hook that turns out to be async finish in the background.
  */
 export function* runHooks(hooks: readonly Hook[], ctx: RunContext, sync: boolean): Task {
-  const pending = drive(inOrder(hooks, ctx));
+  const pending = runTask(inOrder(hooks, ctx));
   if (isThenable(pending) && !sync) yield pending;
 }
 
@@ -19,11 +15,11 @@ export function* runHooks(hooks: readonly Hook[], ctx: RunContext, sync: boolean
 function* inOrder(hooks: readonly Hook[], ctx: RunContext): Task {
   const { frame } = ctx;
   for (const hook of hooks) {
-    const track = ctx.saveTrack();
+    const { track } = ctx;
     try {
       let returned = hook();
       if (isThenable(returned)) returned = yield returned;
-      const hasMoved = ctx.frame === frame && ctx.movedAt !== track.movedAt;
+      const hasMoved = ctx.frame === frame && ctx.track !== track;
       if (returned !== ctx || hasMoved) throwIfFailure({ operation: 'An afterCommit hook' }, hasMoved ? ctx : returned);
     } catch (error) {
       if (settings.errorHandlers.length > 0) tellHandlers(error, ctx);

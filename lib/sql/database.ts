@@ -1,12 +1,8 @@
-import type { Context } from '../context.js';
-import { asyncStep } from '../definition/check.js';
-import type { Frame } from '../engine/frame.js';
-import { RunContext } from '../engine/run-context.js';
-import { drive } from '../engine/task.js';
-import { fault } from '../errors.js';
+import { asyncStep, RunContext, runTask, wrapperFrame } from '../extension.js';
+import type { Context } from '../types/context.js';
 import { ANYTHING, checkOptions, type Rule } from '../options.js';
 import type { Next, Wrapper } from '../types/operation.js';
-import { isAsyncFunction, isObject, type Maybe } from '../values.js';
+import { isAsyncFunction, isObject, type MaybePromise } from '../values.js';
 import { runHooks } from './after-commit.js';
 import { checkClient, unsupported } from './errors.js';
 import type { Adapter } from './group.js';
@@ -41,8 +37,8 @@ export function connect<Client, Handle, Options extends object = object>(
     afterCommit(hook) {
       if (typeof hook !== 'function') throw unsupported('db.afterCommit', 'it takes a function, as in () => mail().');
       const scope = currentScope(adapter.client);
-      if (!scope) return drive(runHooks([hook], new RunContext(), false));
-      if (isAsyncFunction(hook) && scope.root.frame.run.sync) throw asyncStep(scope.frame.site);
+      if (!scope) return runTask(runHooks([hook], new RunContext(), false));
+      if (isAsyncFunction(hook) && scope.root.frame.run.isSync) throw asyncStep(scope.frame.location);
       scope.hooks.push(hook);
       return undefined;
     },
@@ -50,13 +46,11 @@ export function connect<Client, Handle, Options extends object = object>(
 }
 
 function wrapperFor(adapter: Adapter, options: TransactionOptions): Wrapper {
-  function transaction(ctx: Context, next: Next): Maybe<void> {
-    const frame: Frame | undefined = (ctx as unknown as Partial<RunContext> | undefined)?.frame;
-    if (!frame || !next)
-      throw fault('INVALID_CALL', { operation: 'db.transaction()' }, 'it gives a wrapper. Pass that to around.');
+  function transaction(ctx: Context, next: Next): MaybePromise<void> {
+    const frame = wrapperFrame('db.transaction()', ctx, next);
     const group = { adapter, frame, next, options };
     const parent = currentScope(adapter.client);
-    return drive(parent ? runSavepoint(group, parent) : runTransaction(group));
+    return runTask(parent ? runSavepoint(group, parent) : runTransaction(group));
   }
   if (adapter.lock) return transaction;
   // An async function, so that `call` refuses it before any step has run.

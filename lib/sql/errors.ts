@@ -1,4 +1,4 @@
-import { fault, type Site } from '../errors.js';
+import { fault, type StepLocation } from '../errors.js';
 import { isObject } from '../values.js';
 
 /** The keys under which the clients keep the error of the driver beneath them. */
@@ -26,34 +26,34 @@ export function isDeadConnection(error: unknown): boolean {
 }
 
 /** A COMMIT has surely failed only if the server itself refused it. */
-export function explainCommitError(site: Site, cause: unknown): unknown {
+export function explainCommitError(location: StepLocation, cause: unknown): unknown {
   const state = sqlStateOf(cause);
-  if (state && !IN_DOUBT.test(state)) return explainIfAborted(site, cause);
+  if (state && !IN_DOUBT.test(state)) return explainIfAborted(location, cause);
   const message =
     'the connection was lost during COMMIT, so the outcome is unknown. Check the database before you run it again.';
-  return fault('COMMIT_UNKNOWN', site, message, { cause });
+  return fault('COMMIT_UNKNOWN', location, message, { cause });
 }
 
-export function explainIfAborted(site: Site, error: unknown): unknown {
-  return sqlStateOf(error) === '25P02' ? aborted(site, { cause: error }) : error;
+export function explainIfAborted(location: StepLocation, error: unknown): unknown {
+  return sqlStateOf(error) === '25P02' ? aborted(location, { cause: error }) : error;
 }
 
-export function aborted(site: Site, options?: { cause: unknown }): Error {
+export function aborted(location: StepLocation, options?: { cause: unknown }): Error {
   const message =
     'an SQL error was caught after it had ended the transaction, so nothing in it is saved. Let the error through, or give that step a nested db.transaction().';
-  return fault('TRANSACTION_ABORTED', site, message, options);
+  return fault('TRANSACTION_ABORTED', location, message, options);
 }
 
-export function ended(site: Site): Error {
+export function ended(location: StepLocation): Error {
   const message =
     'its transaction has ended, and work that was not awaited still uses it. Await that work, or start it in db.afterCommit().';
-  return fault('TRANSACTION_ENDED', site, message);
+  return fault('TRANSACTION_ENDED', location, message);
 }
 
-export function busy(site: Site): Error {
+export function busy(location: StepLocation): Error {
   const message =
     "another run's transaction holds the connection. Use db.transaction() under callAsync(), which waits its turn.";
-  return fault('DATABASE_BUSY', site, message);
+  return fault('DATABASE_BUSY', location, message);
 }
 
 export function unsupported(adapter: string, message: string): Error {

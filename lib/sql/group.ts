@@ -1,10 +1,16 @@
-import type { EngineNext } from '../engine/attempts.js';
-import type { Frame } from '../engine/frame.js';
-import { settle } from '../engine/invoke.js';
-import type { Seam } from '../engine/seam.js';
-import { attempt, drive, type Task, type Thrown } from '../engine/task.js';
 import { fault } from '../errors.js';
-import type { Maybe } from '../values.js';
+import {
+  awaitable,
+  exceptionOf,
+  type Frame,
+  type GroupNext,
+  type Observer,
+  runTask,
+  type Task,
+  type Thrown,
+  wait,
+} from '../extension.js';
+import type { MaybePromise } from '../values.js';
 import type { PgPool } from './adapters/pg-connection.js';
 import { explainIfAborted } from './errors.js';
 import type { Lock } from './lock.js';
@@ -20,7 +26,7 @@ export interface Adapter<Handle = unknown> {
   readonly pool?: PgPool;
   /** Present for a synchronous client, whose transactions take turns on its one connection. */
   readonly lock?: Lock;
-  transaction(work: (handle: Handle) => Maybe<void>, options: object): unknown;
+  transaction(work: (handle: Handle) => MaybePromise<void>, options: object): unknown;
   execute(handle: Handle, sql: string): unknown;
 }
 
@@ -28,7 +34,7 @@ export interface Adapter<Handle = unknown> {
 export interface Group {
   readonly adapter: Adapter;
   readonly frame: Frame;
-  readonly next: EngineNext;
+  readonly next: GroupNext;
   readonly options: TransactionOptions;
   /** A durable run's own work in the transaction, first and last. */
   readonly afterBegin?: (handle: unknown) => Promise<unknown>;
@@ -44,42 +50,46 @@ export interface Ending {
   readonly isSavepoint?: boolean | undefined;
 }
 
-/** The seam of a durable run, which makes one checkpoint of each transaction. */
-export interface TransactionSeam extends Seam {
-  transaction(group: Group, work: (group: Group) => Maybe<Ending>): Maybe<Ending>;
+/** The observer of a durable run, which makes one checkpoint of each transaction. */
+export interface TransactionObserver extends Observer {
+  transaction(group: Group, work: (group: Group) => MaybePromise<Ending>): MaybePromise<Ending>;
 }
 
 export function* asOneUnit(group: Group, work: (group: Group) => Task<Ending>): Task<Ending> {
-  const seam = group.frame.run.seams?.find((each): each is TransactionSeam => 'transaction' in each);
-  if (!seam) return yield* work(group);
-  return (yield* settle(group.frame, () => seam.transaction(group, (given) => drive(work(given))))) as Ending;
+  const observer = group.frame.observers?.find((each): each is TransactionObserver => 'transaction' in each);
+  if (!observer) return yield* work(group);
+  return yield* wait(observer.transaction(group, (given) => runTask(work(given))));
 }
 
 /** Runs the group's steps in a scope, and says whether their writes are to be kept. */
 export function* runInside({ adapter, frame, next }: Group, scope: Scope): Task<boolean> {
   const { ctx } = frame;
-  const { movedAt } = ctx;
+  const { track } = ctx;
   try {
-    yield* settle(frame, () => scope.enter(adapter.client, next));
+    yield* wait(awaitable(frame, scope.enter(adapter.client, next)));
   } finally {
     scope.isOpen = false;
     // A savepoint that was not awaited ends first, so that no half of it is committed.
     const { idle } = scope.savepoints;
-    if (idle && !frame.run.sync) yield idle;
+    if (idle && !frame.run.isSync) yield idle;
     else if (idle)
       scope.root.doom = {
-        error: fault('ASYNC_STEP', scope.site, 'a nested transaction is still running. Await it under callAsync().'),
+        error: fault(
+          'ASYNC_STEP',
+          scope.location,
+          'a nested transaction is still running. Await it under callAsync().',
+        ),
       };
   }
-  return !ctx.hasFailedSince(movedAt);
+  return !ctx.hasFailedSince(track);
 }
 
 export function execute({ adapter, frame }: Group, { handle }: Scope, sql: string): Task<unknown> {
-  return settle(frame, () => adapter.execute(handle, sql));
+  return wait(awaitable(frame, adapter.execute(handle, sql)));
 }
 
 /** Runs a statement that fails only if the transaction is no longer sound. */
 export function* confirm(group: Group, scope: Scope, sql: string): Task {
-  const thrown = yield* attempt(execute(group, scope, sql));
-  if (thrown) throw explainIfAborted(scope.site, thrown.error);
+  const thrown = yield* exceptionOf(() => runTask(execute(group, scope, sql)));
+  if (thrown) throw explainIfAborted(scope.location, thrown.error);
 }

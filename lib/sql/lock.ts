@@ -1,5 +1,4 @@
-import type { Frame } from '../engine/frame.js';
-import type { Task } from '../engine/task.js';
+import type { Frame, Task } from '../extension.js';
 import { busy } from './errors.js';
 
 /** First come, first served. It is taken without waiting when it is free, so `call` can use it too. */
@@ -8,7 +7,7 @@ export class Lock {
 
   *hold<T>(frame: Frame, task: Task<T>): Task<T> {
     const earlier = this.#last;
-    if (earlier && frame.run.sync) throw busy(frame.site);
+    if (earlier && frame.run.isSync) throw busy(frame.location);
     let release!: () => void;
     const own = (this.#last = new Promise((resolve) => (release = resolve)));
     try {

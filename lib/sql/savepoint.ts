@@ -1,5 +1,5 @@
-import { attempt, type Task } from '../engine/task.js';
 import { fault } from '../errors.js';
+import { exceptionOf, runTask, type Task } from '../extension.js';
 import { asOneUnit, confirm, execute, type Group, runInside } from './group.js';
 import { Scope } from './scope.js';
 import { type Isolation, ISOLATIONS } from './types.js';
@@ -7,7 +7,7 @@ import { type Isolation, ISOLATIONS } from './types.js';
 /** Runs the group in a savepoint of the running transaction. */
 export function* runSavepoint(group: Group, parent: Scope): Task {
   const { thrown } = yield* asOneUnit(group, function* (given) {
-    return { thrown: yield* attempt(checkAndQueue(given, parent)), isSavepoint: true };
+    return { thrown: yield* exceptionOf(() => runTask(checkAndQueue(given, parent))), isSavepoint: true };
   });
   if (thrown) throw thrown.error;
 }
@@ -17,7 +17,7 @@ function* checkAndQueue(group: Group, parent: Scope): Task {
   const strength = (isolation: Isolation = 'read committed'): number => ISOLATIONS.indexOf(isolation);
   if (options.isolation && !adapter.isSqlite && strength(options.isolation) > strength(parent.isolation)) {
     const message = `a nested transaction cannot raise the isolation. Give the outermost one "${options.isolation}".`;
-    throw fault('INVALID_CALL', frame.site, message);
+    throw fault('INVALID_CALL', frame.location, message);
   }
   yield* parent.savepoints.hold(frame, savepoint(group, parent));
 }
@@ -36,7 +36,7 @@ function* savepoint(group: Group, parent: Scope): Task {
       isReleased = true;
       for (const hook of scope.hooks) parent.hooks.push(hook);
     } finally {
-      if (!isReleased) root.doom = (yield* attempt(rollBackTo(group, scope, name))) ?? root.doom;
+      if (!isReleased) root.doom = (yield* exceptionOf(() => runTask(rollBackTo(group, scope, name)))) ?? root.doom;
     }
   } finally {
     parent.child = undefined;
@@ -49,5 +49,5 @@ function* rollBackTo(group: Group, scope: Scope, name: string): Task {
   if (!scope.isShared) return;
   const message =
     'its rollback also undid what ran beside it, so nothing is saved. Await it alone, or give that other work a db.transaction() too.';
-  throw fault('TRANSACTION_ABORTED', scope.site, message);
+  throw fault('TRANSACTION_ABORTED', scope.location, message);
 }

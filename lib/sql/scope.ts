@@ -1,7 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { Frame } from '../engine/frame.js';
-import type { Thrown } from '../engine/task.js';
-import type { Site } from '../errors.js';
+import type { StepLocation } from '../errors.js';
+import type { Frame, Thrown } from '../extension.js';
 import { ended } from './errors.js';
 import { Lock } from './lock.js';
 import type { Isolation } from './types.js';
@@ -14,7 +13,7 @@ const ambient = new AsyncLocalStorage<ReadonlyMap<unknown, Scope>>();
 /** One transaction or savepoint. */
 export class Scope {
   readonly root: Scope;
-  readonly site: Site;
+  readonly location: StepLocation;
   readonly hooks: Hook[] = [];
   /** Sibling savepoints take turns, because rolling back to one also undoes all that came after it. */
   readonly savepoints = new Lock();
@@ -35,7 +34,7 @@ export class Scope {
     parent?: Scope,
   ) {
     this.root = parent?.root ?? this;
-    this.site = frame.site;
+    this.location = frame.location;
   }
 
   /** The handle, for work that belongs to this scope. */
@@ -53,7 +52,7 @@ export class Scope {
 /** The running scope of a client, if there is one. Work that has outlived its scope is refused. */
 export function currentScope(client: unknown): Scope | undefined {
   const scope = ambient.getStore()?.get(client);
-  if (scope && !scope.isOpen) throw ended(scope.site);
+  if (scope && !scope.isOpen) throw ended(scope.location);
   return scope;
 }
 

@@ -1,7 +1,5 @@
-import { isFatal } from '../engine/exceptions.js';
-import { settle } from '../engine/invoke.js';
-import { attempt, drive, type Task, waitFor } from '../engine/task.js';
-import { isThenable, type Maybe } from '../values.js';
+import { awaitable, exceptionOf, isFatal, runTask, type Task, wait } from '../extension.js';
+import { type MaybePromise } from '../values.js';
 import { runHooks } from './after-commit.js';
 import { explainCommitError, isConflict, isDeadConnection, unsupported } from './errors.js';
 import { asOneUnit, confirm, type Ending, execute, type Group, runInside } from './group.js';
@@ -12,14 +10,14 @@ export function* runTransaction(group: Group): Task {
   const { frame, next, options } = group;
   for (let count = 1; ; count++) {
     const { hooks, thrown, isSavepoint } = yield* asOneUnit(group, inTurn);
-    if (hooks && !thrown) return yield* runHooks(hooks, frame.ctx, frame.run.sync);
+    if (hooks && !thrown) return yield* runHooks(hooks, frame.ctx, frame.run.isSync);
     const reason = thrown ? thrown.error : frame.ctx.result;
     if (isSavepoint || count >= (options.attempts ?? 1) || !isConflict(reason) || isFatal(frame, reason)) {
       if (thrown) throw reason;
       return;
     }
     // Undone between the transactions, so that what a rollback writes does not depend on the next one.
-    yield* settle(frame, () => next.rewind?.(thrown));
+    yield* wait(next.rewind?.(thrown));
   }
 }
 
@@ -30,25 +28,25 @@ function inTurn(group: Group): Task<Ending> {
 /** The ending is kept here, and not read from the client: some replace an error with that of their ROLLBACK. */
 function* transact(group: Group, spareConnections = 3): Task<Ending> {
   const { adapter, frame, options } = group;
-  const { site } = frame;
+  const { location } = frame;
   const clientOptions = Object.fromEntries(Object.entries(options).filter(([key]) => adapter.options?.includes(key)));
   const progress: Progress = { hasClientEnded: false };
-  let working: Maybe<void> | undefined;
+  let working: MaybePromise<void> | undefined;
 
   const begin = (): unknown =>
-    adapter.transaction((handle) => (working = drive(work(group, handle, progress))), clientOptions);
-  const failed = yield* attempt(settle(frame, begin));
+    adapter.transaction((handle) => (working = runTask(work(group, handle, progress))), clientOptions);
+  const failed = yield* exceptionOf(() => awaitable(frame, begin()));
   progress.hasClientEnded = true;
 
   const { ending } = progress;
   if (ending?.hooks && failed)
-    return { ...ending, thrown: adapter.isSqlite ? failed : { error: explainCommitError(site, failed.error) } };
+    return { ...ending, thrown: adapter.isSqlite ? failed : { error: explainCommitError(location, failed.error) } };
   if (ending) return ending;
   // Some pools hand out a connection that is just dying. No step has run yet, so another is tried.
   if (!working && spareConnections > 0 && isDeadConnection(failed?.error))
     return yield* transact(group, spareConnections - 1);
   // The client gave up before the work began, or while it ran.
-  if (isThenable(working)) yield* attempt(waitFor(working));
+  yield* exceptionOf(() => working);
   return {
     thrown: failed ?? {
       error: unsupported('fromDriver', 'transaction() ended before its work did. Await the work in it.'),

@@ -1,6 +1,5 @@
-import type { Context } from '../context.js';
 import type { Err, Ok } from '../outcome.js';
-import type { Handlers } from './context.js';
+import type { Context, Handlers } from './context.js';
 import type { CallOptions, OperationClass } from './operation.js';
 import type { FailureOf, IsLoose, Loose, ParamsOf, ResultOf, Shape, StateOf } from './shape.js';
 import type { AnyOperation, Refuse } from './targets.js';

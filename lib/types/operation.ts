@@ -1,5 +1,4 @@
-import type { Context } from '../context.js';
-import type { SuccessContext } from './context.js';
+import type { Context, SuccessContext } from './context.js';
 import type { StandardSchema } from './schema.js';
 import type { FailureOf, IsLoose, Loose, ParamsOf, ResultOf, Shape, StateOf } from './shape.js';
 import type { AnyOperation, ChildShape, FlowArgs, Method, NamesOf, StepArgs, Target, Verdict } from './targets.js';

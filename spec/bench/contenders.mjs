@@ -152,7 +152,6 @@ const koaCompose = {
 export const CONTENDERS = {
   'hand-written': handWritten,
   Operable: operable,
-  'Operable, engine only': { ...operable, flags: ['--disallow-code-generation-from-strings'] },
   neverthrow,
   'true-myth': trueMyth,
   Effect: effect,

@@ -28,7 +28,7 @@ async function timeFor(milliseconds) {
 }
 
 (async () => {
-  await timeFor(400);
+  await timeFor(1500);
   // Each slice spans many garbage collections.
   const slices = [];
   while (slices.length < 15) slices.push(await timeFor(40));

@@ -69,10 +69,9 @@ const makeAndDrop = (calls) => () => {
   times(calls, () => Op.call());
 };
 for (const [title, count, action] of [
-  ['1,000,000 calls, compiled', 1_000_000, () => Ten.call({})],
-  ['1,000,000 calls, on the engine', 1_000_000, () => Ten.call({}, {})],
+  ['1,000,000 calls', 1_000_000, () => Ten.call({})],
   ['100,000 classes made, called and dropped', 100_000, makeAndDrop(1)],
-  ['2,000 classes made, compiled and dropped', 2000, makeAndDrop(201)],
+  ['2,000 classes made, run hot and dropped', 2000, makeAndDrop(201)],
 ]) {
   times(count / 10, action);
   console.log(row(title, ((await bytesHeldBy(() => times(count, action))) / 1000).toFixed(0)));

@@ -151,6 +151,13 @@ describe('Context', () => {
     }
   });
 
+  it('has only public members as its own, so equal runs are deeply equal and others are not', () => {
+    const Op = define((op) => op.step((ctx) => ctx.fail(ctx.params.reason, 'tag'), { name: 'refuse' }));
+    expect(Op.call({ reason: 1 })).to.deep.equal(Op.call({ reason: 1 }));
+    expect(Op.call({ reason: 1 })).not.to.deep.equal(Op.call({ reason: 2 }));
+    expect(Reflect.ownKeys(Op.call())).to.deep.equal(['status', 'result', 'tags', 'lastStep', 'failedStep']);
+  });
+
   it('keeps the message of an error in its JSON', () => {
     expect(errored(new RangeError('boom')).toJSON().result).to.deep.equal({ name: 'RangeError', message: 'boom' });
   });

@@ -105,6 +105,27 @@ describe('instances', () => {
     expectRefusal(() => new Page().call(), 'INVALID_STEP', 'undefined');
   });
 
+  it('nests the instance that a request-scoped proxy stands for at each call', () => {
+    let current;
+    // The target is a function, and what it hands out is bound.
+    const proxy = new Proxy(() => null, {
+      get: (_target, key) => (typeof current?.[key] === 'function' ? current[key].bind(current) : current?.[key]),
+    });
+    const Direct = define((op) => op.step(proxy));
+    const Injected = Object.assign(new (define((op) => op.step('blog')))(), { blog: proxy });
+    for (const name of ['A', 'B']) {
+      current = new Blog({ 1: name });
+      for (const operation of [proxy, Direct, Injected])
+        expect(operation.call({ id: 1 }).result).to.equal(`1: by ${name}`);
+    }
+  });
+
+  it('calls and nests a class or an instance behind a plain proxy', () => {
+    const Echo = define((op) => op.step(() => ok('echo')));
+    for (const proxy of [new Proxy(Echo, {}), new Proxy(new Echo(), {})])
+      expect([proxy.call().result, define((op) => op.step(proxy)).call().result]).to.deep.equal(['echo', 'echo']);
+  });
+
   it('gives an instance the steps that were registered after its first call', () => {
     const Op = define((op) => op.step(noop));
     const instance = new Op();

@@ -205,6 +205,26 @@ describe('misuse', () => {
       expect(logged).to.deep.equal([['late'], [missing]]);
     });
 
+    it('never starts a lazy query that it refuses, wherever that is returned', async () => {
+      const { events, log } = recorder();
+      class LazyPromise extends Promise {
+        then = log('started');
+      }
+      for (const query of [() => ({ then: log('started') }), () => new LazyPromise(noop)]) {
+        for (const [step, options] of [
+          [query],
+          [noop, { if: query }],
+          [noop, { around: query }],
+          [Fine, { input: query }],
+        ])
+          expectRefusal(() => define((op) => op.step(step, options)).call(), 'ASYNC_STEP');
+        const Undone = define((op) => op.step(noop, { rollback: query }).step((ctx) => ctx.fail()));
+        expectRefusal(() => Undone.call(), 'ROLLBACK_FAILED');
+      }
+      await tick();
+      expect(events).to.deep.equal([]);
+    });
+
     it('runs no step through a late next', async () => {
       const { events, log } = recorder();
       collectReports();

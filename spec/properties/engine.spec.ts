@@ -4,7 +4,7 @@ import { Context } from 'operable';
 import { define, heat } from '../support/helpers.js';
 import { build, observe } from './build.js';
 import { predict } from './model.js';
-import { linearPrograms, programs } from './programs.js';
+import { programs } from './programs.js';
 
 const SETTINGS = { seed: Number(process.env.SEED ?? 20_261), numRuns: Number(process.env.RUNS ?? 1000) };
 const forEachProgram = (check) => fc.assert(fc.asyncProperty(programs, check), SETTINGS);
@@ -25,7 +25,7 @@ describe('random operations', function () {
         expect(await observe(world, (signal) => Op[method]({}, { signal }))).to.deep.equal(predict(program));
       }));
 
-    it(`do under ${title} what they did on the engine, once they are compiled`, () => {
+    it(`do under ${title} what they did at first, once they are hot`, () => {
       const check = async (program) => {
         const world = {};
         const Op = build(program, world, allowAsync);
@@ -34,8 +34,9 @@ describe('random operations', function () {
         expect(await observe(world, () => Op[method]()))
           .to.deep.equal(cold)
           .and.deep.equal(predict(program, false));
+        expect(await observe(world, (signal) => Op[method]({}, { signal }))).to.deep.equal(predict(program));
       };
-      return fc.assert(fc.asyncProperty(linearPrograms, check), { ...SETTINGS, numRuns: SETTINGS.numRuns / 5 });
+      return fc.assert(fc.asyncProperty(programs, check), { ...SETTINGS, numRuns: SETTINGS.numRuns / 5 });
     });
   }
 

@@ -66,15 +66,3 @@ function finish(program) {
 }
 
 export const programs = operation(nodes(3)).map(finish);
-
-/** Programs whose own success track is plain and linear, as the fast path asks. All else in them may be anything. */
-export const linearPrograms = programs.map(({ strict, nodes: body }) => {
-  const flatten = (node) => (node.type === 'group' ? node.nodes.flatMap(flatten) : [node]);
-  const plain = (node) => ({
-    ...node,
-    condition: undefined,
-    fastForward: undefined,
-    link: node.link && (node.link === 'unlinked' ? node.link : 'called'),
-  });
-  return { strict, nodes: body.flatMap(flatten).map((node) => (node.track === 'failure' ? node : plain(node))) };
-});

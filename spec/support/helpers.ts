@@ -88,18 +88,39 @@ export async function until(condition, seconds = 20) {
   }
 }
 
-/** False under --disallow-code-generation-from-strings, where every spec must pass on the engine alone. */
-export const CAN_COMPILE = !process.execArgv.includes('--disallow-code-generation-from-strings');
+/** False under --disallow-code-generation-from-strings, where every spec must pass with no generated code. */
+export const CAN_GENERATE = !process.execArgv.includes('--disallow-code-generation-from-strings');
 
-/** Calls an operation until it is hot, checks that it was compiled where it can be, and returns it. */
-export async function heat(operation, method = 'call', params = {}) {
-  for (let count = 0; count < 200; count++) {
-    try {
-      await operation[method](params);
-    } catch {
-      // How the calls end does not matter.
-    }
+/** The source of each function that `action` generates. */
+export async function sourcesMadeBy(action) {
+  const original = Function;
+  const sources = [];
+  globalThis.Function = new Proxy(original, {
+    construct(target, args) {
+      const made = Reflect.construct(target, args);
+      sources.push(args.join());
+      return made;
+    },
+  });
+  try {
+    await action();
+  } finally {
+    globalThis.Function = original;
   }
-  expect(Object.hasOwn(operation, `~${method}`), 'compiled').to.equal(CAN_COMPILE);
+  return sources;
+}
+
+/** Calls an operation until it is hot, checks that code was generated for it where that is allowed, and returns it. */
+export async function heat(operation, method = 'call', params = {}) {
+  const sources = await sourcesMadeBy(async () => {
+    for (let count = 0; count < 200; count++) {
+      try {
+        await operation[method](params);
+      } catch {
+        // How the calls end does not matter.
+      }
+    }
+  });
+  expect(sources.length > 0, 'generated').to.equal(CAN_GENERATE);
   return operation;
 }

@@ -1,4 +1,4 @@
-import type { Bag, Callable } from '../../values.js';
+import type { Dictionary, Callable } from '../../values.js';
 import { aborted, busy } from '../errors.js';
 import type { Lock } from '../lock.js';
 import { currentScope } from '../scope.js';
@@ -23,14 +23,14 @@ export function guardWrites(connection: SqliteConnection, lock: Lock): void {
     const scope = currentScope(connection);
     if (!scope && lock.idle && isInTransaction(connection))
       throw busy({ operation: 'A write from outside a transaction' });
-    if (scope && !isInTransaction(connection)) throw aborted(scope.site);
+    if (scope && !isInTransaction(connection)) throw aborted(scope.location);
     scope?.use();
   }
 
   function guard(holder: object, ...methods: string[]): void {
     for (const method of methods) {
-      const original = (holder as Bag)[method] as Callable;
-      (holder as Bag)[method] = (...args: unknown[]): unknown => {
+      const original = (holder as Dictionary)[method] as Callable;
+      (holder as Dictionary)[method] = (...args: unknown[]): unknown => {
         check();
         return original.apply(holder, args);
       };

@@ -1,5 +1,5 @@
-import { drive, type Task } from '../../engine/task.js';
-import { isThenable, type Maybe } from '../../values.js';
+import { runTask, type Task } from '../../extension.js';
+import { isThenable, type MaybePromise } from '../../values.js';
 import { connect } from '../database.js';
 import { aborted, checkClient } from '../errors.js';
 import type { Adapter } from '../group.js';
@@ -26,7 +26,7 @@ function adapterFor(connection: SqliteConnection): Adapter {
   guardWrites(connection, lock);
 
   // The client's own transaction() would commit at the first await.
-  function* transaction(work: (handle: unknown) => Maybe<void>): Task {
+  function* transaction(work: (handle: unknown) => MaybePromise<void>): Task {
     exec('BEGIN IMMEDIATE');
     try {
       const pending = work(connection);
@@ -44,7 +44,7 @@ function adapterFor(connection: SqliteConnection): Adapter {
     client: connection,
     isSqlite: true,
     lock,
-    transaction: (work) => drive(transaction(work)),
+    transaction: (work) => runTask(transaction(work)),
     execute: (_, sql) => void exec(sql),
   };
 }

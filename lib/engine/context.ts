@@ -1,8 +1,18 @@
-import { fault, type Site } from '../errors.js';
+import { VERSION } from '../copies.js';
+import { fault, type StepLocation } from '../errors.js';
 import type { Status } from '../types/context.js';
 import type { TraceNode } from '../types/trace.js';
-import { type Bag, type Callable, describe, isObject, isPlain, isThenable, KIND, kindOf } from '../values.js';
-import { clock } from './clock.js';
+import {
+  type Callable,
+  describe,
+  type Dictionary,
+  isInstance,
+  isObject,
+  isPlain,
+  isThenable,
+  KIND,
+  kindOf,
+} from '../values.js';
 import type { Frame } from './frame.js';
 
 /** Everything about a context that says how the run is going. */
@@ -10,61 +20,58 @@ export interface Track {
   readonly status: Status;
   readonly result: unknown;
   readonly tags: readonly string[];
-  readonly failedAt: Site | undefined;
-  readonly movedAt: number;
+  readonly failedAt: StepLocation | undefined;
 }
 
 const NO_TAGS: readonly string[] = Object.freeze([]);
-const NO_RESULT = {};
-const BY_HAND: Site = { operation: 'Context' };
-
-/** In place of a site, says that the params have been checked and copied. */
-export const ALREADY_COPIED: Site = { operation: '' };
+const BY_HAND: StepLocation = { operation: 'Context' };
 
 // Inherits nothing, so `constructor` and `__proto__` are ordinary keys. Unlike Object.create(null),
 // V8 keeps such objects in its fast mode.
 function State(): void {}
 State.prototype = Object.create(null) as object;
 
-function acceptParams(params: unknown, site: Site): object {
+function acceptParams(params: unknown, location: StepLocation): object {
   if (params === undefined || params === null) return {};
   if (!isObject(params) || Array.isArray(params) || isThenable(params) || kindOf(params)) {
-    throw fault('INVALID_CALL', site, `the params must be an object such as { id }, not ${describe(params)}.`);
+    throw fault('INVALID_CALL', location, `the params must be an object such as { id }, not ${describe(params)}.`);
   }
   return isPlain(params) ? { ...params } : params;
 }
 
 /** The class behind `Context`. Its public members are documented in `types/context.ts`. */
 export class RunContext {
-  // Private, so that no logger that walks own properties finds a password.
-  #params: object;
-  readonly #state = new (State as unknown as new () => Bag)();
-  #result: unknown = NO_RESULT;
-
+  // Own properties, which is what a test compares and a logger shows.
   status: Status = 'success';
+  result: unknown = {};
   tags = NO_TAGS;
-  /** When the track was last set, which tells a new failure from one that was already there. */
-  movedAt = 0;
-  lastAt: Site | undefined;
-  failedAt: Site | undefined;
-  /** The innermost operation that is running on this context. */
-  frame: Frame | undefined;
+  lastStep: string | undefined;
+  failedStep: string | undefined;
   declare trace?: TraceNode;
 
-  constructor(params?: unknown, site = BY_HAND) {
-    this.#params = site === ALREADY_COPIED ? (params as object) : acceptParams(params, site);
+  // Private, so that no logger finds a password.
+  #params: object;
+  readonly #state = new (State as unknown as new () => Dictionary)();
+  #failedAt: StepLocation | undefined;
+  #track: Track | undefined;
+  #frame: Frame | undefined;
+
+  /** `copy` is a copy of the params that has already been checked. */
+  constructor(params?: unknown, location = BY_HAND, copy?: object) {
+    this.#params = copy ?? acceptParams(params, location);
+  }
+
+  /** A context from another copy of the package is one too. */
+  static [Symbol.hasInstance](value: unknown): boolean {
+    return this === RunContext ? kindOf(value) === 'context' : isInstance(this, value);
   }
 
   get params(): object {
     return this.#params;
   }
 
-  get state(): Bag {
+  get state(): Dictionary {
     return this.#state;
-  }
-
-  get result(): unknown {
-    return this.#result === NO_RESULT ? (this.#result = {}) : this.#result;
   }
 
   get isSuccess(): boolean {
@@ -79,16 +86,8 @@ export class RunContext {
     return this.status === 'error';
   }
 
-  get lastStep(): string | undefined {
-    return this.lastAt?.name;
-  }
-
-  get failedStep(): string | undefined {
-    return this.failedAt?.name;
-  }
-
   get signal(): AbortSignal | undefined {
-    return this.frame?.run.signal;
+    return this.#frame?.signal;
   }
 
   get [KIND](): string {
@@ -112,15 +111,15 @@ export class RunContext {
     if (this.has(key)) return this.#state[key];
     const known = JSON.stringify(Object.keys(this.#state));
     const message = `the state has no "${key}". Set it in an earlier step. Keys that are set: ${known}.`;
-    throw fault('MISSING_STATE', this.frame?.site ?? BY_HAND, message);
+    throw fault('MISSING_STATE', this.frame?.location ?? BY_HAND, message);
   }
 
   succeed(result?: unknown, ...tags: string[]): this {
-    return this.move('success', result, tags);
+    return this.setTrack('success', result, tags);
   }
 
   fail(result?: unknown, ...tags: string[]): this {
-    return this.move('failure', result, tags);
+    return this.setTrack('failure', result, tags);
   }
 
   halt(): this {
@@ -163,43 +162,57 @@ export class RunContext {
     return summary(this, this.result);
   }
 
-  /** The one place where the track changes. `site` is blamed if this leaves the success track. */
-  move(status: Status, result: unknown, tags: readonly string[], site?: Site): this {
+  // The rest is the engine's, and is not in the public type.
+
+  get version(): string {
+    return VERSION;
+  }
+
+  /** The innermost frame that is running on this context. */
+  get frame(): Frame | undefined {
+    return this.#frame;
+  }
+
+  set frame(frame: Frame | undefined) {
+    this.#frame = frame;
+  }
+
+  get failedAt(): StepLocation | undefined {
+    return this.#failedAt;
+  }
+
+  /** The same object until the track is set again, even to what it was. So `!==` tells that someone has set it. */
+  get track(): Track {
+    return (this.#track ??= { status: this.status, result: this.result, tags: this.tags, failedAt: this.#failedAt });
+  }
+
+  /** `location` is blamed if this leaves the success track. By default, that is the running step. */
+  setTrack(status: Status, result: unknown, tags: readonly string[], location?: StepLocation): this {
     if (status !== this.status) {
-      if (status === 'success') this.failedAt = undefined;
-      else if (this.isSuccess) this.failedAt = site ?? this.frame?.site;
+      if (status === 'success') this.#failedAt = undefined;
+      else if (this.isSuccess) this.#failedAt = location ?? this.#frame?.location;
+      this.failedStep = this.#failedAt?.name;
       this.status = status;
       this.tags = NO_TAGS;
     }
     if (tags.length > 0) this.tags = [...new Set([...this.tags, ...tags])];
-    this.#result = result;
-    this.movedAt = ++clock.now;
+    this.result = result;
+    this.#track = undefined;
     return this;
   }
 
-  /** Around a failure step the track is off from the start, so only a failure after that `movedAt` counts. */
-  hasFailedSince(movedAt: number): boolean {
-    return !this.isSuccess && this.movedAt !== movedAt;
-  }
-
-  saveTrack(): Track {
-    return {
-      status: this.status,
-      result: this.#result,
-      tags: this.tags,
-      failedAt: this.failedAt,
-      movedAt: this.movedAt,
-    };
-  }
-
   restoreTrack(track: Track): void {
-    ({
-      status: this.status,
-      result: this.#result,
-      tags: this.tags,
-      failedAt: this.failedAt,
-      movedAt: this.movedAt,
-    } = track);
+    this.status = track.status;
+    this.result = track.result;
+    this.tags = track.tags;
+    this.#failedAt = track.failedAt;
+    this.failedStep = track.failedAt?.name;
+    this.#track = track;
+  }
+
+  /** Around a failure step the track is off from the start, so only a failure that came after `earlier` counts. */
+  hasFailedSince(earlier: Track): boolean {
+    return !this.isSuccess && this.track !== earlier;
   }
 
   useParams(params: object): void {
@@ -220,8 +233,8 @@ function on<Ctx extends RunContext>(ctx: Ctx, status: Status, tags: unknown[]): 
 }
 
 /** A missing handler is refused on every track, not only on the day that it is needed. */
-export function checkHandlers(handlers: Partial<Record<Status, unknown>> | undefined, site: Site): void {
+export function checkHandlers(handlers: Partial<Record<Status, unknown>> | undefined, location: StepLocation): void {
   if (typeof handlers?.success !== 'function' || typeof handlers.failure !== 'function') {
-    throw fault('INVALID_CALL', site, 'give both a "success" and a "failure" function.');
+    throw fault('INVALID_CALL', location, 'give both a "success" and a "failure" function.');
   }
 }

@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import { compose, configure, Context, err, ok, operable, run } from 'operable';
 import { z } from 'zod';
 import {
-  CAN_COMPILE,
+  CAN_GENERATE,
   define,
   expectFault,
   expectRefusal,
@@ -12,68 +12,59 @@ import {
   passThrough,
   recorder,
   rejectionOf,
+  sourcesMadeBy,
   throwing,
   thrownBy,
   tick,
 } from '../support/helpers.js';
 
-/** The source of each function that `action` generates. */
-async function sourcesMadeBy(action) {
-  const original = Function;
-  const sources = [];
-  globalThis.Function = new Proxy(original, {
-    construct: (target, args) => (sources.push(args.at(-1)), Reflect.construct(target, args)),
-  });
-  try {
-    await action();
-  } finally {
-    globalThis.Function = original;
-  }
-  return sources;
-}
-
 describe('a hot operation', () => {
   const echo = () => define((op) => op.step((ctx) => ctx.succeed(ctx.params)));
 
-  it("is compiled once, with none of the user's text in the source", async () => {
+  it("gets its code once, with none of the user's text in the source", async () => {
     const name = "'); throw 'injected' //\n`${marker}`";
     const Op = Object.assign(class Marker extends operable() {}, { [name]: (ctx) => ctx.succeed('ran') }).step(name, {
       rollback: name,
     });
-    const sources = await sourcesMadeBy(async () => heat(await heat(Op)));
+    const sources = await sourcesMadeBy(async () => (await heat(Op)).callAsync());
     expect([Op.call().result, Op.call().lastStep]).to.deep.equal(['ran', name]);
-    if (CAN_COMPILE) expect(sources).to.have.length(1);
+    if (CAN_GENERATE) expect(sources, 'a sync and an async loop').to.have.length(2);
     expect(sources.join()).not.to.match(/marker|injected/i);
   });
 
-  it('is not compiled before it is hot, nor if it is not plain and linear', async () => {
-    const unfit = [
-      (op) => op.step(noop, { if: () => false }),
-      (op) => op.step(noop, { fastForward: true }),
-      (op) => op.step(noop, { around: passThrough }),
-      (op) => op.step(echo()),
-      (op) => op.accepts(z.any()).step(noop),
-      (op) => Array.from({ length: 101 }, () => op.step(noop)),
-    ].map(define);
-    const [Cold, WithOptions] = [echo(), echo()];
+  it('gets code for each of its bodies, whatever they hold and however it is called', async () => {
+    const Op = define((op) =>
+      op
+        .accepts(z.any())
+        .step(noop, { if: () => false })
+        .step(echo(), { around: passThrough, fastForward: true }),
+    );
+    const sources = await sourcesMadeBy(() => {
+      for (let count = 0; count < 300; count++) Op.call({}, { signal: new AbortController().signal });
+    });
+    expect(sources).to.have.length(CAN_GENERATE ? 3 * 2 : 0);
+  });
+
+  it('gets no code before it is hot, nor if it is very long', async () => {
+    const Long = define((op) => Array.from({ length: 101 }, () => op.step(noop)));
+    const Cold = echo();
     const sources = await sourcesMadeBy(() => {
       for (let count = 0; count < 300; count++) {
-        for (const Op of unfit) Op.call();
+        Long.call();
         if (count < 199) Cold.call();
-        WithOptions.call({}, {});
         run(() => ok(), { success: noop, failure: noop });
       }
     });
     expect(sources).to.deep.equal([]);
   });
 
-  it('is compiled with up to 100 steps', async () => {
+  it('gets code with up to 100 steps', async () => {
     const Op = define((op) => Array.from({ length: 100 }, (_, index) => op.step(() => ok(index))));
     expect((await heat(Op)).call().result).to.equal(99);
   });
 
   it('takes params, contexts and options as a cold one does', async () => {
-    const Op = await heat(await heat(echo()), 'callAsync');
+    const Op = await heat(echo());
     const [plain, dto, failed] = [{ a: 1 }, new (class Dto {})(), new Context().fail('no')];
     expect(Op.call(plain).result).to.deep.equal(plain);
     expect(Op.call(plain).result).not.to.equal(plain);
@@ -120,6 +111,17 @@ describe('a hot operation', () => {
     expectRefusal(() => Op.call(), 'ASYNC_STEP', 'step "work"');
     Op.work = noop;
     expect(Op.step(() => ok('added')).call().result).to.equal('added');
+  });
+
+  it('nests an operation that takes the place of a method', async () => {
+    const Op = await heat(
+      Object.assign(
+        define((op) => op.step('work')),
+        { work: noop },
+      ),
+    );
+    Op.work = echo();
+    expect([Op.call({ a: 1 }).result, (await Op.callAsync({ a: 2 })).result]).to.deep.equal([{ a: 1 }, { a: 2 }]);
   });
 
   it('keeps instances apart, and gives each kind of step its `this`', async () => {

@@ -1,16 +1,23 @@
-import type { Context } from './context.js';
-import { asyncStep } from './definition/check.js';
-import type { EngineNext } from './engine/attempts.js';
-import { isFatal } from './engine/exceptions.js';
-import { type Frame, throwIfStopped } from './engine/frame.js';
-import { settle } from './engine/invoke.js';
-import type { RunContext } from './engine/run-context.js';
-import { watched } from './engine/seam.js';
-import { attempt, drive, type Task } from './engine/task.js';
-import { fault } from './errors.js';
-import { checkOptions, FUNCTION, type Rule } from './options.js';
-import type { Wrapper } from './types/operation.js';
-import type { Loose } from './types/shape.js';
+import { fault } from '../errors.js';
+import {
+  andThen,
+  asyncStep,
+  awaitable,
+  exceptionOf,
+  type Frame,
+  type GroupNext,
+  isFatal,
+  observed,
+  runTask,
+  type Task,
+  throwIfStopped,
+  wait,
+  wrapperFrame,
+} from '../extension.js';
+import { checkOptions, FUNCTION, type Rule } from '../options.js';
+import type { Context } from '../types/context.js';
+import type { Wrapper } from '../types/operation.js';
+import type { Loose } from '../types/shape.js';
 
 /** The options of {@link retry}. */
 export interface RetryOptions {
@@ -22,7 +29,7 @@ export interface RetryOptions {
   when?: (reason: Loose, ctx: Context) => unknown;
 }
 
-const SITE = { operation: 'retry()' };
+const LOCATION = { operation: 'retry()' };
 // A timer set for longer than this fires at once.
 const isDelay = (value: unknown): boolean => typeof value === 'number' && value >= 0 && value < 2 ** 31;
 const OPTIONS: Record<string, Rule> = {
@@ -36,21 +43,21 @@ const OPTIONS: Record<string, Rule> = {
 
 /** A wrapper that runs its group again. Each earlier attempt is undone first. */
 export function retry(options: RetryOptions): Wrapper {
-  checkOptions(options, OPTIONS, 'INVALID_CALL', SITE);
+  checkOptions(options, OPTIONS, 'INVALID_CALL', LOCATION);
   const { attempts, delay = 0, when } = options as Partial<RetryOptions>;
-  if (!attempts) throw fault('INVALID_CALL', SITE, 'give "attempts", as in retry({ attempts: 3 }).');
+  if (!attempts) throw fault('INVALID_CALL', LOCATION, 'give "attempts", as in retry({ attempts: 3 }).');
 
-  function* loop(ctx: RunContext, next: EngineNext, limit: number): Task {
-    const frame = ctx.frame as Frame;
-    const { movedAt } = ctx;
+  function* loop(frame: Frame, next: GroupNext, limit: number): Task {
+    const { ctx } = frame;
+    const { track } = ctx;
     for (let count = 1; ; count++) {
-      const thrown = yield* attempt(settle(frame, next));
-      if (!thrown && !ctx.hasFailedSince(movedAt)) return;
+      const thrown = yield* exceptionOf(() => awaitable(frame, next()));
+      if (!thrown && !ctx.hasFailedSince(track)) return;
       const reason = thrown ? thrown.error : ctx.result;
       const again =
         count < limit &&
         !(thrown && isFatal(frame, reason)) &&
-        (when ? yield* watched('condition', frame, frame.site, wants(frame, when, reason)) : (thrown ?? ctx.isError));
+        (when ? yield* wants(frame, when, reason) : (thrown ?? ctx.isError));
       if (!again) {
         if (thrown) throw reason;
         return;
@@ -58,26 +65,27 @@ export function retry(options: RetryOptions): Wrapper {
 
       const milliseconds = typeof delay === 'function' ? delay(count) : delay;
       if (!isDelay(milliseconds))
-        throw fault('INVALID_CALL', frame.site, '"delay" must give milliseconds.', { cause: reason });
-      if (milliseconds > 0 && frame.run.sync) throw asyncStep(frame.site, { cause: reason });
-      yield* settle(frame, () => next.rewind?.(thrown));
+        throw fault('INVALID_CALL', frame.location, '"delay" must give milliseconds.', { cause: reason });
+      if (milliseconds > 0 && frame.run.isSync) throw asyncStep(frame.location, { cause: reason });
+      yield* wait(next.rewind?.(thrown));
       // A long run of attempts that never wait would starve the timer of a timeout.
-      if (milliseconds > 0 || (count % 100 === 0 && frame.run.signal && !frame.run.sync))
+      if (milliseconds > 0 || (count % 100 === 0 && frame.signal && !frame.run.isSync))
         yield* sleep(frame, milliseconds);
     }
   }
 
   return function retry(ctx, next) {
-    return drive(loop(ctx as unknown as RunContext, next, attempts));
+    return runTask(loop(wrapperFrame('retry()', ctx, next), next, attempts));
   };
 }
 
-function* wants(frame: Frame, when: NonNullable<RetryOptions['when']>, reason: unknown): Task<boolean> {
-  return Boolean(yield* settle(frame, () => when(reason, frame.ctx as unknown as Context)));
+function wants(frame: Frame, when: NonNullable<RetryOptions['when']>, reason: unknown): Task<boolean> {
+  const ask = (): unknown => awaitable(frame, when(reason, frame.ctx as unknown as Context));
+  return wait(observed('condition', frame, frame.location, () => andThen(ask(), Boolean)));
 }
 
 function* sleep(frame: Frame, milliseconds: number): Task {
-  const { signal } = frame.run;
+  const { signal } = frame;
   throwIfStopped(frame);
   yield new Promise<void>((resolve) => {
     const wake = (): void => {

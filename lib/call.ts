@@ -1,0 +1,41 @@
+// `call` and `callAsync`: from their arguments to a run.
+import { OTHER_VERSION, VERSION } from './copies.js';
+import { wrapPlan } from './definition/build-plan.js';
+import { checkNode } from './definition/check.js';
+import type { Method } from './definition/declaration.js';
+import { RunContext } from './engine/context.js';
+import { type Binding, Body } from './engine/plan.js';
+import { startRun } from './engine/run.js';
+import { fault } from './errors.js';
+import { traceInto } from './inspect/trace.js';
+import { BOOLEAN, checkOptions, type Rule, WRAPPERS } from './options.js';
+import { isObject, kindOf, type MaybePromise } from './values.js';
+
+interface Options {
+  readonly signal?: AbortSignal;
+  readonly around?: Method | readonly Method[];
+  readonly trace?: boolean;
+}
+
+const OPTIONS: Record<string, Rule> = {
+  signal: ['an AbortSignal', (value) => isObject(value) && 'aborted' in value],
+  around: WRAPPERS,
+  trace: BOOLEAN,
+};
+
+/** With `isSync` it gives the context, and otherwise the context or a promise of it. */
+export function call(binding: Binding, isSync: boolean, input: unknown, options?: Options): MaybePromise<RunContext> {
+  const { plan } = binding.check(isSync);
+  if (options !== undefined) checkOptions(options, OPTIONS, 'INVALID_CALL', plan);
+  const copy = plan.body.generated?.copyLiteral(input);
+  const isChained = copy === undefined && kindOf(input) === 'context';
+  const ctx = isChained ? (input as RunContext) : new RunContext(input, plan, copy);
+  if (isChained && ctx.version !== VERSION) throw fault('INVALID_CALL', plan, `the context ${OTHER_VERSION}`);
+  if (!options) return startRun(binding, ctx, isSync, isChained ? { isChained } : undefined);
+
+  const { signal, around, trace } = options;
+  const group = around === undefined ? undefined : wrapPlan(binding, around);
+  if (group) checkNode(binding, group, isSync);
+  const body = group && new Body([group]);
+  return startRun(binding, ctx, isSync, { body, isChained, signal, observer: trace ? traceInto(ctx) : undefined });
+}

@@ -1,0 +1,91 @@
+// V8 can inline a step only into a call that no other step shares. So a hot body gets its success track written out.
+// The source holds only fixed text and numbers: steps and their names reach it as values.
+import type { MaybePromise } from '../values.js';
+import { startIfConditionHolds } from './condition.js';
+import { type Frame, stopReason } from './frame.js';
+import { awaitable } from './invoke.js';
+import { type Body, FINISHED, type PlanNode } from './plan.js';
+import { calls } from './reports.js';
+import type { Thrown } from './waiting.js';
+
+export type End<T> = (frame: Frame) => MaybePromise<T>;
+
+export interface Generated {
+  /** Stands in for the step loop, and hands over to it as soon as a turn does anything but succeed. */
+  run<T>(frame: Frame, end: End<T>): MaybePromise<T>;
+  /** A copy of an object literal, else nothing. Shared code would meet too many shapes to make it quickly. */
+  copyLiteral(params: unknown): object | undefined;
+}
+
+/** The parts of the railway that generated code calls. */
+interface Railway {
+  concludeNode(frame: Frame, value: unknown): void;
+  carryOn<T>(frame: Frame, thrown: Thrown | undefined, end: End<T>): MaybePromise<T>;
+}
+
+/** V8 does not optimise a much longer function. */
+const MAX_NODES = 100;
+const IS_EVENTFUL = `(ctx.status !== 'success' || frame.halted === true || frame.openCalls !== undefined
+|| frame.reported !== undefined || canStop && stopReason(frame) !== undefined)`;
+const COPY_LITERAL = `(params) =>
+params && params.then === undefined && Object.getPrototypeOf(params) === Object.prototype ? { ...params } : undefined`;
+
+let isAllowed = true;
+
+export function generate(body: Body, railway: Railway): Generated | undefined {
+  if (!isAllowed || body.nodes.length > MAX_NODES) return undefined;
+  const values: Record<string, unknown> = { ...railway, awaitable, calls, FINISHED, startIfConditionHolds, stopReason };
+  const turns = [body.validation, ...body.nodes].flatMap((node, position) => {
+    if (!node || node.track === 'failure') return [];
+    values[`node${position}`] = node;
+    values[`target${position}`] = node.target.value;
+    return { node, position };
+  });
+
+  const loop = (isAsync: boolean): string => `(frame, end, value) => {
+const ctx = frame.ctx, canStop = frame.signal !== undefined || frame.parent !== undefined; let thrown, holder;
+eventful: { try { switch (${isAsync ? 'frame.position' : -1}) {
+case -1: frame.validation = undefined; ${turns.map(({ node, position }) => sourceOfTurn(node, position, isAsync)).join('')} }
+} catch (error) { thrown = { error }; break eventful; }
+return end(frame); }
+return carryOn(frame, thrown, end); }`;
+
+  try {
+    // At its first promise the sync loop calls the async one, which enters at the same turn.
+    const finishAsync = evaluate(`async ${loop(true)}`, values);
+    return evaluate(`{ run: ${loop(false)}, copyLiteral: ${COPY_LITERAL} }`, { ...values, finishAsync }) as Generated;
+  } catch {
+    // A content security policy, or --disallow-code-generation-from-strings.
+    isAllowed = false;
+    return undefined;
+  }
+}
+
+function evaluate(expression: string, values: Record<string, unknown>): unknown {
+  // The random number keeps V8 from sharing one function, and what it has learnt, between bodies of the same form.
+  const source = `'use strict'; return ${expression} // ${Math.random()}`;
+  // eslint-disable-next-line @typescript-eslint/no-implied-eval, @typescript-eslint/no-unsafe-call
+  return new Function(...Object.keys(values), source)(...Object.values(values));
+}
+
+/** One turn, as `takeTurn` in `railway.ts` would take it. */
+function sourceOfTurn(
+  { kind, isPlain, condition, target, rollback }: PlanNode,
+  position: number,
+  isAsync: boolean,
+): string {
+  const node = `node${position}`;
+  const start = condition ? 'startIfConditionHolds(frame)' : `${node}.start(frame, ${node})`;
+  const isDirect = kind === 'step' && isPlain;
+  const step = target.member === undefined ? `target${position}` : `holder[target${position}]`;
+  const callDirectly = `(holder = frame.binding.${target.isOnInstance ? `holderOf(${node}.target)` : 'owner'},
+${step} !== ${node}.checkedFunction) ? ${start}
+: (ctx.lastStep = ${node}.name, ${step}${target.member === undefined ? '.call(holder, ' : '('}ctx))`;
+  return `
+frame.position = ${position}; frame.node = ${node}; frame.lastCallBefore = calls.lastNumber;
+value = ${isDirect ? callDirectly : start};
+case ${position}:
+if (typeof value?.then === 'function') ${isAsync ? 'value = await value' : 'return finishAsync(frame, end, awaitable(frame, value))'};
+if (${kind === 'flow' ? '' : 'value !== undefined && '}value !== FINISHED || ${IS_EVENTFUL}) {
+concludeNode(frame, value); if ${IS_EVENTFUL} break eventful; } ${rollback ? 'else frame.rememberIfDone();' : ''}`;
+}

@@ -1,0 +1,66 @@
+import { sharedByCopies, versionedSymbol } from '../copies.js';
+import type { StepLocation } from '../errors.js';
+import type { SkipReason } from '../types/trace.js';
+import type { MaybePromise } from '../values.js';
+import type { Frame } from './frame.js';
+import { type PlanNode, SKIPPED } from './plan.js';
+import { rethrow, whenEnded } from './waiting.js';
+
+/** One piece of a run. The first three kinds hold other pieces, and the rest are one call of user code. */
+export interface Activity {
+  readonly kind: 'operation' | 'group' | 'attempt' | 'step' | 'condition' | 'accepts' | 'input' | 'output' | 'rollback';
+  readonly frame: Frame;
+  /** The plan itself for a call, and a {@link PlanNode} for all else. */
+  readonly location: StepLocation;
+  readonly parent: Activity | undefined;
+}
+
+/** How tracing, spans and checkpoints attach to the engine. A run that has no observer pays nothing for them. */
+export interface Observer {
+  /** Must stay synchronous when `proceed` is, unless the run is known to be async. */
+  around(activity: Activity, proceed: () => unknown): unknown;
+  skipped?(frame: Frame, node: PlanNode, reason: SkipReason): void;
+  /** The last turn of a frame is over, and nothing has been undone yet. */
+  bodyEnded?(frame: Frame): void;
+}
+
+/** The observers of every run in the process. Absent when there are none. */
+export const everyRun = sharedByCopies(versionedSymbol('observers'), {
+  observers: undefined as readonly Observer[] | undefined,
+});
+
+/** Does `work` inside the frame's observers, if it has any. */
+export function observed<T>(
+  kind: Activity['kind'],
+  frame: Frame,
+  location: StepLocation,
+  work: (frame: Frame) => MaybePromise<T>,
+): MaybePromise<T> {
+  if (frame.observers === undefined) return work(frame);
+  return through(frame.observers, { kind, frame, location, parent: frame.activity }, work);
+}
+
+function through<T>(
+  observers: readonly Observer[],
+  activity: Activity,
+  work: (frame: Frame) => MaybePromise<T>,
+): MaybePromise<T> {
+  const enter = (index: number): unknown => {
+    const observer = observers[index];
+    return observer ? observer.around(activity, () => enter(index + 1)) : work(activity.frame);
+  };
+  activity.frame.activity = activity;
+  return whenEnded(
+    () => enter(0),
+    (thrown, value) => {
+      activity.frame.activity = activity.parent;
+      rethrow(thrown);
+      return value as T;
+    },
+  );
+}
+
+export function skip(frame: Frame, node: PlanNode, reason: SkipReason): typeof SKIPPED {
+  frame.observers?.forEach((observer) => observer.skipped?.(frame, node, reason));
+  return SKIPPED;
+}

@@ -1,0 +1,101 @@
+// What the engine runs. `definition/` builds it, and `nodes/` holds the `start` of each kind of node.
+import { versionedSymbol } from '../copies.js';
+import type { StepLocation } from '../errors.js';
+import type { Frame } from './frame.js';
+import type { Generated } from './generate.js';
+
+/** A function or an operation, given directly or by the name of a member. */
+export interface Reference {
+  /** Looked up at each call, so that overriding and stubbing work. */
+  readonly member: string | undefined;
+  readonly isOnInstance: boolean;
+  readonly value: unknown;
+}
+
+/** From `start`: the node did not run. */
+export const SKIPPED = versionedSymbol('skipped');
+/** From `start`: the node ran other nodes, and they have set the track. */
+export const FINISHED = versionedSymbol('finished');
+
+/** Begins a node's work. Gives what a step returned, `SKIPPED` or `FINISHED`, or a promise of one of these. */
+export type StartNode = (frame: Frame, node: PlanNode) => unknown;
+
+/** A step, a group or the validation. The railway looks only at `track`, `condition`, `start` and `rollback`. */
+export class PlanNode implements StepLocation {
+  /** The track on which it runs. A wrapper of a whole call runs on both. */
+  track: 'success' | 'failure' | 'both' = 'success';
+  condition: Reference | undefined;
+  rollback: Reference | undefined;
+  fastForward = false;
+  input: Reference | undefined;
+  output: Reference | undefined;
+  /** Whether it only calls its target, with no condition and nothing around the call. */
+  isPlain = false;
+  /** What the target was when it was checked, if a function. It spares each turn a slower test. */
+  checkedFunction: unknown;
+  /** What a group holds. */
+  body: Body | undefined;
+  /** For a group that an `around` option made, the name of its wrapper. Its own name is that of what it wraps. */
+  wrapperName: string | undefined;
+
+  constructor(
+    readonly kind: 'step' | 'failure' | 'flow' | 'group' | 'accepts',
+    readonly operation: string,
+    readonly name: string,
+    /** For a group its wrapper, and for the validation its schemas. */
+    readonly target: Reference,
+    public start: StartNode,
+  ) {}
+}
+
+/** The nodes of an operation or a group, in order. */
+export class Body {
+  /** Counted until it is hot, when code is generated for it. */
+  runCount = 0;
+  generated: Generated | undefined;
+
+  constructor(
+    readonly nodes: readonly PlanNode[],
+    readonly validation?: PlanNode,
+  ) {}
+}
+
+/** All that a class runs, worked out once. */
+export interface Plan extends StepLocation {
+  readonly body: Body;
+}
+
+/** An operation class, as the engine sees it. */
+export interface Owner {
+  new (): object;
+  readonly name: string;
+  readonly length: number;
+  readonly prototype: object;
+  readonly strict?: boolean;
+  readonly wrapTruthy?: boolean;
+  readonly wrapFalsy?: boolean;
+}
+
+/** A plan, with the class or the instance that was called. */
+export interface Binding {
+  readonly owner: Owner;
+  readonly plan: Plan;
+  /** Absent for a static call. */
+  readonly receiver: object | undefined;
+  /** Throws unless all its members and nested operations are fit for `call`, or for `callAsync`. */
+  check(isSync: boolean, depth?: number): this;
+  /** The `this` of what a reference stands for. */
+  holderOf(reference: Reference): object;
+  resolve(reference: Reference): unknown;
+}
+
+/** The key of the method by which an operation gives its binding. Being a method, it is passed on by any proxy. */
+export const GET_BINDING = versionedSymbol('get binding');
+
+export function isOperation(value: unknown): boolean {
+  return typeof (value as Record<symbol, unknown> | undefined)?.[GET_BINDING] === 'function';
+}
+
+export function bindingOf(operation: unknown): Binding {
+  return ((operation as Record<symbol, unknown>)[GET_BINDING] as () => Binding).call(operation);
+}

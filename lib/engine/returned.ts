@@ -1,0 +1,57 @@
+// What becomes of a value that user code returns.
+import { settings } from '../config.js';
+import { fault, type StepLocation } from '../errors.js';
+import { err, ok, type Outcome } from '../outcome.js';
+import { describe, isPlain, kindOf } from '../values.js';
+import type { RunContext } from './context.js';
+import type { Frame } from './frame.js';
+
+/** A step may return anything, but a data step must say how it went. */
+export function applyStepValue(frame: Frame, value: unknown): void {
+  if (value !== undefined && applyReturned(frame, value)) return;
+  if (frame.node.kind === 'flow') applyOutcome(frame.ctx, wrapBareValue(frame, value));
+}
+
+/** An outcome sets the track, and another context is adopted. Gives `false` for all else. */
+export function applyReturned(frame: Frame, returned: unknown): boolean {
+  const kind = kindOf(returned);
+  if (kind === 'outcome') applyOutcome(frame.ctx, returned as Outcome);
+  else if (kind === 'context') adopt(frame, returned as RunContext);
+  else return false;
+  return true;
+}
+
+function applyOutcome(ctx: RunContext, { status, value, tags }: Outcome): void {
+  if (status === 'success' && isPlain(value)) Object.assign(ctx.state, value);
+  ctx.setTrack(status, value, tags);
+}
+
+/** Only a step on the success track adopts, so that notifying someone cannot turn a failure into a success. */
+export function adopt({ ctx, node }: Frame, child: RunContext): void {
+  if (child === ctx || (node.body && child.isSuccess)) return;
+  if (node.track === 'failure' || !ctx.isSuccess) {
+    // The track stays as it is, but a transaction around the child must see that it failed.
+    if (!child.isSuccess && !ctx.isSuccess) ctx.setTrack(ctx.status, ctx.result, []);
+    return;
+  }
+  ctx.lastStep = child.lastStep ?? ctx.lastStep;
+  if (child.isSuccess) applyOutcome(ctx, ok(child.result, ...child.tags));
+  else ctx.setTrack(child.status, child.result, child.tags, child.failedAt);
+}
+
+/** For code that cannot set the track. If it returns `err()` or a failed context, its work was not done. */
+export function throwIfFailure(location: StepLocation, returned: unknown): void {
+  if (kindOf(returned) === 'context') (returned as RunContext).unwrap();
+  if (kindOf(returned) === 'outcome' && (returned as Outcome).status === 'failure') {
+    throw fault('FAILED', location, 'it returned err(), whose value is the cause of this error.', {
+      cause: (returned as Outcome).value,
+    });
+  }
+}
+
+function wrapBareValue({ binding: { owner }, node }: Frame, value: unknown): Outcome {
+  const setting = value ? 'wrapTruthy' : 'wrapFalsy';
+  if (owner[setting] ?? settings[setting]) return value ? ok(value, 'truthy') : err(value, 'falsy');
+  const message = `a data step must return ok(), err() or a Context, not ${describe(value)}. Or turn on ${setting}.`;
+  throw fault('INVALID_OUTCOME', node, message);
+}

@@ -1,0 +1,82 @@
+import { isThenable, type MaybePromise } from '../values.js';
+import type { RunContext } from './context.js';
+import { Frame, type Run } from './frame.js';
+import { everyRun, observed, type Observer } from './observer.js';
+import { runOperation } from './operation.js';
+import type { Binding, Body } from './plan.js';
+import { nextCallNumber } from './reports.js';
+import { contextBusy } from './stray-calls.js';
+import { rethrow, whenEnded } from './waiting.js';
+
+/** How a run differs from a plain one. */
+export interface RunSettings {
+  /** In place of the plan: the plan inside the wrappers of the whole call. */
+  readonly body?: Body | undefined;
+  /** Whether the caller passed the context, and so could pass it to a second run. */
+  readonly isChained?: boolean;
+  readonly signal?: AbortSignal | undefined;
+  readonly observer?: Observer | undefined;
+}
+
+/** Starts a run. On a context that is running, it is a part of the turn that is being taken. */
+export function startRun(
+  binding: Binding,
+  ctx: RunContext,
+  isSync: boolean,
+  settings?: RunSettings,
+): MaybePromise<RunContext> {
+  const caller = ctx.frame;
+  if (caller?.run.justStarted) throw contextBusy(binding.plan);
+  // An abort must not stop what a rollback calls.
+  const parent = caller?.undoes ? undefined : caller?.run;
+  const signal = either(settings?.signal, parent?.signal);
+  const run: Run = { isSync, signal, parent, number: nextCallNumber(), stopped: undefined };
+
+  const frame = new Frame(binding, settings?.body ?? binding.plan.body, ctx, run, caller);
+  frame.signal = signal;
+  if (!caller) frame.observers = everyRun.observers;
+  if (settings?.observer) frame.observers = [...(frame.observers ?? []), settings.observer];
+  return (settings?.isChained && !isSync ? runGuarded(frame) : runFrame(frame)) as MaybePromise<RunContext>;
+}
+
+/**
+ * A step may call an operation on its own context at any time, so a call on a busy context counts as nested.
+ * The exception is one made before the caller of `callAsync` has given way: no waiting step can have made that.
+ */
+function runGuarded(frame: Frame): unknown {
+  // Queued first, so that it runs before anything that the run's own steps wait for.
+  void Promise.resolve().then(() => (frame.run.justStarted = false));
+  const result = runFrame(frame);
+  frame.run.justStarted = true;
+  return result;
+}
+
+function runFrame(frame: Frame): unknown {
+  return frame.parent ? runForCaller(frame, frame.parent) : runObserved(frame);
+}
+
+function runObserved(frame: Frame): unknown {
+  if (!frame.observers) return runOperation(frame);
+  return observed('operation', frame, frame.binding.plan, () => runOperation(frame));
+}
+
+/** An operation that a rollback calls starts on the success track, or it would do nothing, and must end on it. */
+function runForCaller(frame: Frame, caller: Frame): unknown {
+  const { ctx } = frame;
+  if (caller.undoes) ctx.succeed(ctx.result);
+  const result = whenEnded(
+    () => runObserved(frame),
+    (thrown) => {
+      caller.openCalls?.delete(frame);
+      rethrow(thrown);
+      if (caller.undoes) ctx.unwrap();
+      return ctx;
+    },
+  );
+  if (isThenable(result)) (caller.openCalls ??= new Map()).set(frame, result);
+  return result;
+}
+
+function either(own: AbortSignal | undefined, inherited: AbortSignal | undefined): AbortSignal | undefined {
+  return own && inherited && own !== inherited ? AbortSignal.any([own, inherited]) : (own ?? inherited);
+}

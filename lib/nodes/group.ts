@@ -1,0 +1,36 @@
+import type { Frame } from '../engine/frame.js';
+import { invoke } from '../engine/invoke.js';
+import { observed } from '../engine/observer.js';
+import { FINISHED, type PlanNode, SKIPPED } from '../engine/plan.js';
+import { report } from '../engine/reports.js';
+import { applyReturned } from '../engine/returned.js';
+import { undo } from '../engine/rollback.js';
+import { rethrow, runTask, type Task, type Thrown, wait, whenEnded } from '../engine/waiting.js';
+import type { MaybePromise } from '../values.js';
+import { Attempts } from './attempts.js';
+
+/** A group calls its wrapper. Once that has returned, a group that ended badly is undone. */
+export function startGroup(frame: Frame, node: PlanNode): unknown {
+  return observed('group', frame, node, runGroup);
+}
+
+function runGroup(frame: Frame): unknown {
+  const attempts = new Attempts(frame);
+  return whenEnded(
+    () => invoke(frame, frame.node.target, frame.ctx, attempts.next),
+    (thrown, returned) => {
+      if (thrown) report(frame, thrown.error);
+      else if (typeof returned === 'function') attempts.expectBegun();
+      else if (returned !== undefined) applyReturned(frame, returned);
+      const verdict = attempts.close(thrown);
+      if (verdict === undefined && frame.ctx.isSuccess) return attempts.hasBegun ? FINISHED : SKIPPED;
+      return runTask(endGroup(frame, attempts, verdict));
+    },
+  );
+}
+
+function* endGroup(frame: Frame, attempts: Attempts, verdict: MaybePromise<Thrown | undefined>): Task<unknown> {
+  const thrown = yield* wait(verdict);
+  if (thrown || !frame.ctx.isSuccess) rethrow(yield* undo(frame, attempts.undoablesBefore, thrown));
+  return attempts.hasBegun ? FINISHED : SKIPPED;
+}

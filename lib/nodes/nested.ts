@@ -1,0 +1,55 @@
+import { RunContext } from '../engine/context.js';
+import { Frame, throwIfStopped } from '../engine/frame.js';
+import { invoke } from '../engine/invoke.js';
+import { observed } from '../engine/observer.js';
+import { runOperation } from '../engine/operation.js';
+import { type Binding, bindingOf, FINISHED, type PlanNode } from '../engine/plan.js';
+import { adopt, applyReturned } from '../engine/returned.js';
+import { andThen, rethrow, whenEnded } from '../engine/waiting.js';
+
+/** An operation as a step: on the same context or, with `input` or `output`, on one of its own. */
+export function startNested(frame: Frame, node: PlanNode, operation: unknown): unknown {
+  const binding = bindingOf(operation).check(frame.run.isSync);
+  if (frame.observers === undefined) return runNested(frame, binding);
+  return observed('operation', frame, node, () => runNested(frame, binding));
+}
+
+function runNested(frame: Frame, binding: Binding): unknown {
+  const { node, ctx } = frame;
+  return (node.input ?? node.output) ? runOnOwnContext(frame, binding) : runChild(frame, binding, ctx);
+}
+
+export function runChild(parent: Frame, binding: Binding, ctx: RunContext): unknown {
+  return runOperation(new Frame(binding, binding.plan.body, ctx, parent.run, parent));
+}
+
+function runOnOwnContext(frame: Frame, binding: Binding): unknown {
+  const { ctx, node } = frame;
+  const { input } = node;
+  const given = input ? observed('input', frame, node, () => invoke(frame, input, ctx)) : ctx.params;
+  return andThen(given, (params) => {
+    // An `input` that fails the context has refused to start the child.
+    if (node.track === 'success' && !ctx.isSuccess) return FINISHED;
+    const child = new RunContext(params, node);
+    return whenEnded(
+      () => runChild(frame, binding, child),
+      (thrown) => {
+        ctx.lastStep = child.lastStep ?? ctx.lastStep;
+        rethrow(thrown);
+        if (node.output && child.isSuccess) return callOutput(frame, child);
+        adopt(frame, child);
+        return FINISHED;
+      },
+    );
+  });
+}
+
+export function callOutput(frame: Frame, child: unknown): unknown {
+  const { ctx, node } = frame;
+  const handOver = (): unknown =>
+    andThen(node.output && invoke(frame, node.output, child, ctx), (returned) => {
+      applyReturned(frame, returned);
+      throwIfStopped(frame);
+    });
+  return andThen(observed('output', frame, node, handOver), () => FINISHED);
+}
