@@ -4,7 +4,7 @@ import { wrapPlan } from './definition/build-plan.js';
 import { checkNode } from './definition/check.js';
 import type { Method } from './definition/declaration.js';
 import { RunContext } from './engine/context.js';
-import { type Binding, Body } from './engine/plan.js';
+import { type Binding, Body, type Plan } from './engine/plan.js';
 import { startRun } from './engine/run.js';
 import { fault } from './errors.js';
 import { traceInto } from './inspect/trace.js';
@@ -12,6 +12,7 @@ import { BOOLEAN, checkOptions, type Rule, WRAPPERS } from './options.js';
 import { isObject, kindOf, type MaybePromise } from './values.js';
 
 interface Options {
+  readonly parent?: RunContext;
   readonly signal?: AbortSignal;
   readonly around?: Method | readonly Method[];
   readonly trace?: boolean;
@@ -21,6 +22,10 @@ const OPTIONS: Record<string, Rule> = {
   signal: ['an AbortSignal', (value) => isObject(value) && 'aborted' in value],
   around: WRAPPERS,
   trace: BOOLEAN,
+  parent: [
+    'the context of a running step',
+    (value) => kindOf(value) === 'context' && isObject((value as RunContext).frame),
+  ],
 };
 
 /** With `isSync` it gives the context, and otherwise the context or a promise of it. */
@@ -30,12 +35,24 @@ export function call(binding: Binding, isSync: boolean, input: unknown, options?
   const copy = plan.body.generated?.copyLiteral(input);
   const isChained = copy === undefined && kindOf(input) === 'context';
   const ctx = isChained ? (input as RunContext) : new RunContext(input, plan, copy);
-  if (isChained && ctx.version !== VERSION) throw fault('INVALID_CALL', plan, `the context ${OTHER_VERSION}`);
+  if (isChained) checkVersion(ctx, plan);
   if (!options) return startRun(binding, ctx, isSync, isChained ? { isChained } : undefined);
 
-  const { signal, around, trace } = options;
+  const { signal, around, trace, parent } = options;
+  if (parent && isChained) throw fault('INVALID_CALL', plan, 'with "parent", pass params and not a context.');
+  if (parent) checkVersion(parent, plan);
   const group = around === undefined ? undefined : wrapPlan(binding, around);
   if (group) checkNode(binding, group, isSync);
   const body = group && new Body([group]);
-  return startRun(binding, ctx, isSync, { body, isChained, signal, observer: trace ? traceInto(ctx) : undefined });
+  return startRun(binding, ctx, isSync, {
+    body,
+    isChained,
+    parent,
+    signal,
+    observer: trace ? traceInto(ctx) : undefined,
+  });
+}
+
+function checkVersion(ctx: RunContext, plan: Plan): void {
+  if (ctx.version !== VERSION) throw fault('INVALID_CALL', plan, `the context ${OTHER_VERSION}`);
 }

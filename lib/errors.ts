@@ -13,6 +13,8 @@ export type OperableErrorCode =
   | 'TOO_DEEP'
   | 'FAILED'
   | 'ROLLBACK_FAILED'
+  | 'STATE_CONFLICT'
+  | 'TIMED_OUT'
   // From operable/sql.
   | 'COMMIT_UNKNOWN'
   | 'TRANSACTION_ABORTED'

@@ -1,5 +1,5 @@
 // All that `wrappers/`, `sql/`, `otel/` and `dbos/` may use of the engine. ESLint holds them to it. Beside this they
-// import only the public types and the helpers that know nothing of a run: `copies`, `errors`, `options` and `values`.
+// import only the public types and the helpers that know nothing of a run: `abort`, `copies`, `errors`, `options` and `values`.
 
 // Serving `call` and `callAsync` with one piece of code.
 export { asyncStep, awaitable } from './engine/invoke.js';
@@ -9,12 +9,13 @@ export { andThen, exceptionOf, runTask, type Task, type Thrown, wait, whenEnded 
 export { RunContext, type Track } from './engine/context.js';
 export { isFatal } from './engine/exceptions.js';
 export { type Frame, type Run, throwIfStopped } from './engine/frame.js';
+export { CHECK_USE, type PlanNode } from './engine/plan.js';
 export { throwIfFailure } from './engine/returned.js';
-export { type GroupNext, wrapperFrame } from './nodes/attempts.js';
+export { type GroupNext, wrapperFrame } from './nodes/wrapper.js';
 
 // Watching a run.
 export { type Activity, everyRun, observed, type Observer } from './engine/observer.js';
-export { proceedAndJudge, titleOf } from './inspect/outcome-of.js';
+export { itemOf, proceedAndJudge, titleOf } from './inspect/outcome-of.js';
 
 // Telling the error handlers.
 export { settings } from './config.js';
@@ -25,5 +26,5 @@ export { handleException } from './engine/exceptions.js';
 export { type Binding, bindingOf, isOperation } from './engine/plan.js';
 export { undo } from './engine/rollback.js';
 export { startRun } from './engine/run.js';
-export { stopStrayCalls } from './engine/stray-calls.js';
+export { endCalls } from './engine/stray-calls.js';
 export { type DeclaredStep, stepsOf } from './inspect/steps-of.js';

@@ -5,9 +5,13 @@ export { OperableError, type OperableErrorCode } from './errors.js';
 export { formatTrace } from './inspect/format-trace.js';
 export { toMermaid } from './inspect/mermaid.js';
 export { type DeclaredStep, stepsOf } from './inspect/steps-of.js';
+export { oneOf } from './nodes/one-of.js';
+export { parallel } from './nodes/parallel.js';
 export { operable } from './operable.js';
 export { type Err, err, type Ok, ok, type Outcome } from './outcome.js';
 export { retry, type RetryOptions } from './wrappers/retry.js';
+export { sequence } from './wrappers/sequence.js';
+export { timeout } from './wrappers/timeout.js';
 // A project with `declaration: true` must be able to name each type that the compiler infers for it.
 export type { Composition } from './types/composition.js';
 export type { ErrorContext, FailureContext, Status, SuccessContext } from './types/context.js';

@@ -11,6 +11,10 @@ export const FUNCTION: Rule = ['a function', (value) => typeof value === 'functi
 export const STRING: Rule = ['a string', (value) => typeof value === 'string'];
 export const METHOD: Rule = ['a function or a method name', (value) => FUNCTION[1](value) || STRING[1](value)];
 export const WRAPPERS: Rule = ['a wrapper or a list of them', (value) => [value].flat().every(METHOD[1])];
+export const COUNT: Rule = [
+  'a whole number from 1',
+  (value) => (Number.isInteger(value) || value === Infinity) && (value as number) > 0,
+];
 
 /** Refuses unknown options and values of the wrong kind. An option set to `undefined` counts as absent. */
 export function checkOptions(
@@ -33,4 +37,9 @@ export function checkOptions(
     const [expected, test] = rules[key] as Rule;
     if (value !== undefined && !test(value)) throw fault(code, location, `the option "${key}" must be ${expected}.`);
   }
+}
+
+/** Whether a timer can wait this long. One that is set for longer fires at once. */
+export function isDelay(value: unknown): boolean {
+  return typeof value === 'number' && value >= 0 && value < 2 ** 31;
 }

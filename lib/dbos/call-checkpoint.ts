@@ -1,14 +1,5 @@
 import { fault } from '../errors.js';
-import {
-  type Activity,
-  type Frame,
-  markReported,
-  report,
-  runTask,
-  stopStrayCalls,
-  type Thrown,
-  undo,
-} from '../extension.js';
+import { type Activity, type Frame, markReported, report, runTask, endCalls, type Thrown, undo } from '../extension.js';
 import { applyChanges, lendCopies, plainLocation } from './changes.js';
 import { decode, encode, encodeException } from './codec.js';
 import type { Call } from './format.js';
@@ -51,7 +42,7 @@ async function record({ kind, frame, location }: Piece, proceed: () => unknown):
   } catch (error) {
     thrown = { error };
   }
-  if (frame.openCalls?.size) thrown = await runTask(stopStrayCalls(frame, thrown));
+  if (frame.calls) thrown = await runTask(endCalls(frame, thrown));
   const hasFinished = kind === 'step' && !thrown;
   if (frame.undoableCount > undoableCount && kind !== 'rollback')
     thrown = await refuseHiddenRollbacks(frame, undoableCount, thrown);

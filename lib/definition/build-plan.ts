@@ -1,10 +1,12 @@
-import { type Binding, Body, type Owner, type Plan, PlanNode, type Reference } from '../engine/plan.js';
+import { type Binding, Body, type Owner, type Plan, PlanNode, type Reference, type StartNode } from '../engine/plan.js';
 import { fault } from '../errors.js';
+import { startCatch } from '../nodes/catch.js';
+import { startEach } from '../nodes/each.js';
 import { withFastForward } from '../nodes/fast-forward.js';
 import { startGroup } from '../nodes/group.js';
 import { startStep } from '../nodes/step.js';
 import { startValidation } from '../nodes/validation.js';
-import type { Method, Target } from './declaration.js';
+import type { Declaration, DeclaredOptions, Method, Target } from './declaration.js';
 import { hasStep, nameOf } from './members.js';
 import type { Listing, Placed } from './outline.js';
 
@@ -13,26 +15,13 @@ export const MAY_BE_EMPTY = Symbol('may be empty');
 
 export function buildPlan(owner: Owner, operation: string, { steps, schemas }: Listing): Plan {
   const positions = { step: 0, group: 0 };
-  const optional = (method: Method | undefined): Reference | undefined =>
-    method === undefined ? undefined : referTo(owner, method);
 
-  function toNode({ declaration: { kind, target, name, options }, members }: Placed): PlanNode {
-    const noun = kind === 'group' ? kind : 'step';
+  function toNode({ declaration, members }: Placed): PlanNode {
+    const noun = declaration.kind === 'group' ? 'group' : 'step';
     const position = ++positions[noun];
-    const start = kind === 'group' ? startGroup : startStep;
-    const node = new PlanNode(kind, operation, name || `${noun} ${position}`, referTo(owner, target), start);
-    if (kind === 'failure') node.track = kind;
-    if (kind === 'group') node.body = new Body(members.map(toNode));
-    node.fastForward = options.fastForward ?? false;
-    if (node.fastForward) node.start = withFastForward(start);
-    node.rollback = optional(options.rollback);
-    node.input = optional(options.input);
-    node.output = optional(options.output);
-
-    const outermost = (options.around !== undefined && wrap(owner, options.around, new Body([node]), node)) || node;
-    outermost.condition = optional(options.if);
-    node.isPlain = node.start === startStep && !node.condition;
-    return outermost;
+    const node = buildNode(owner, operation, declaration.name || `${noun} ${position}`, declaration);
+    if (noun === 'group') node.body = new Body(members.map(toNode));
+    return surround(owner, node, declaration.options);
   }
 
   if (steps.length === 0 && !(MAY_BE_EMPTY in owner)) {
@@ -43,27 +32,64 @@ export function buildPlan(owner: Owner, operation: string, { steps, schemas }: L
   return { operation, body: new Body(steps.map(toNode), validation) };
 }
 
+function buildNode(owner: Owner, operation: string, name: string, { kind, target, options }: Declaration): PlanNode {
+  const start = kind === 'group' ? startGroup : options.each ? startEach : startStep;
+  const node = new PlanNode(kind, operation, name, referTo(owner, target), start);
+  if (kind === 'failure') node.track = kind;
+  if (options.fastForward) node.start = withFastForward(start);
+  node.isPlain = node.start === startStep;
+  node.fastForward = options.fastForward ?? false;
+  node.undoInside = options.undoInside ?? false;
+  node.keepGoing = options.keepGoing ?? false;
+  node.concurrency = options.concurrency ?? 1;
+  for (const key of ['rollback', 'input', 'output', 'each'] as const) {
+    if (options[key] !== undefined) node[key] = referTo(owner, options[key]);
+  }
+  return node;
+}
+
+/** From the inside out: the node, its wrappers, its `catch`, and its condition. Gives the outermost node. */
+function surround(owner: Owner, node: PlanNode, options: DeclaredOptions): PlanNode {
+  let outermost = (options.around !== undefined && wrap(owner, options.around, new Body([node]), node)) || node;
+  if (options.catch !== undefined) {
+    outermost = enclose(new Body([outermost]), node, referTo(owner, options.catch), startCatch);
+    outermost.isCatch = true;
+  }
+  if (options.if !== undefined) outermost.condition = referTo(owner, options.if);
+  return outermost;
+}
+
 /** Puts a whole plan inside the wrappers of a call's `around` option. */
 export function wrapPlan({ owner, plan }: Binding, wrappers: Method | readonly Method[]): PlanNode | undefined {
-  return wrap(owner, wrappers, plan.body, { operation: plan.operation, name: 'around', track: 'both' });
+  return wrap(owner, wrappers, plan.body, {
+    operation: plan.operation,
+    name: 'around',
+    track: 'both',
+    undoInside: false,
+  });
 }
+
+/** What a node that an option makes has in common with the node that had the option. */
+type Inherited = Pick<PlanNode, 'operation' | 'name' | 'track' | 'undoInside'>;
 
 /** Puts a body inside one group for each wrapper, and gives the outermost. */
 function wrap(
   owner: Owner,
   wrappers: Method | readonly Method[],
   body: Body,
-  { operation, name, track }: Pick<PlanNode, 'operation' | 'name' | 'track'>,
+  inherited: Inherited,
 ): PlanNode | undefined {
   let group: PlanNode | undefined;
   for (const wrapper of [wrappers].flat().reverse()) {
-    const inner = group ? new Body([group]) : body;
-    group = new PlanNode('group', operation, name, referTo(owner, wrapper), startGroup);
-    group.track = track;
-    group.body = inner;
+    group = enclose(group ? new Body([group]) : body, inherited, referTo(owner, wrapper), startGroup);
     group.wrapperName = (typeof wrapper === 'string' ? wrapper : nameOf(wrapper)) || 'around';
   }
   return group;
+}
+
+function enclose(body: Body, inherited: Inherited, target: Reference, start: StartNode): PlanNode {
+  const { operation, name, track, undoInside } = inherited;
+  return Object.assign(new PlanNode('group', operation, name, target, start), { body, track, undoInside });
 }
 
 function referTo(owner: Owner, target: Target): Reference {

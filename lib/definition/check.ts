@@ -1,9 +1,18 @@
 // Finds, before the first step runs, what would otherwise go wrong half way.
 import { asyncStep } from '../engine/invoke.js';
-import { type Binding, bindingOf, type Body, isOperation, type PlanNode, type Reference } from '../engine/plan.js';
+import {
+  type Binding,
+  bindingOf,
+  type Body,
+  CHECK_USE,
+  isOperation,
+  type PlanNode,
+  type Reference,
+} from '../engine/plan.js';
 import { fault } from '../errors.js';
+import { onlyForOperations } from '../nodes/nested.js';
 import type { StandardSchema } from '../types/schema.js';
-import { describe, isAsyncFunction } from '../values.js';
+import { type Callable, describe, isAsyncFunction } from '../values.js';
 import { hasMember, hintAbout, nearestMember, needsArguments } from './members.js';
 
 export function checkBody(binding: Binding, { nodes, validation }: Body, isSync: boolean, depth: number): void {
@@ -17,11 +26,13 @@ export function checkNode(binding: Binding, node: PlanNode, isSync: boolean, dep
   for (const reference of [node.condition, node.rollback, node.input, node.output]) {
     if (reference) checkFunction(node, lookUp(binding, node, reference), isSync);
   }
+  if (node.each) checkFunction(node, lookUp(binding, node, node.each), isSync, true);
   const target = lookUp(binding, node, node.target);
-  const hasOwnContext = node.input ?? node.output;
+  const hasOwnContext = node.input ?? node.output ?? node.each;
   if (node.body || !isOperation(target)) {
     checkFunction(node, target, isSync);
-    if (hasOwnContext) throw fault('INVALID_STEP', node, '"input" and "output" are only for a nested operation.');
+    if (hasOwnContext) throw onlyForOperations(node);
+    if (node.body) (target as Record<symbol, Callable | undefined>)[CHECK_USE]?.(node);
     // The wrapper of a whole call holds the plan, which has been checked.
     if (node.body && node.body !== binding.plan.body) checkBody(binding, node.body, isSync, depth);
     return;
@@ -53,13 +64,16 @@ function lookUp(binding: Binding, node: PlanNode, reference: Reference): unknown
   throw fault('INVALID_CALL', node, message);
 }
 
-function checkFunction(node: PlanNode, value: unknown, isSync: boolean): void {
+function checkFunction(node: PlanNode, value: unknown, isSync: boolean, mayBeGenerator = false): void {
   if (typeof value !== 'function') {
     throw fault('INVALID_STEP', node, `expected a function, and found ${describe(value)}.${hintAbout(value)}`);
   }
   const tag = String(Reflect.get(value, Symbol.toStringTag));
   // Only a class has a prototype that cannot be replaced. Calling a generator would run none of its code.
-  if (tag.includes('Generator') || Object.getOwnPropertyDescriptor(value, 'prototype')?.writable === false) {
+  if (
+    (tag.includes('Generator') && !mayBeGenerator) ||
+    Object.getOwnPropertyDescriptor(value, 'prototype')?.writable === false
+  ) {
     throw fault(
       'INVALID_STEP',
       node,

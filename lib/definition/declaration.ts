@@ -1,6 +1,6 @@
 import { isOperation } from '../engine/plan.js';
 import { fault, type StepLocation } from '../errors.js';
-import { BOOLEAN, checkOptions, METHOD, type Rule, STRING, WRAPPERS } from '../options.js';
+import { BOOLEAN, checkOptions, COUNT, METHOD, type Rule, STRING, WRAPPERS } from '../options.js';
 import type { StandardSchema } from '../types/schema.js';
 import { type Callable, describe, isObject } from '../values.js';
 import { hintAbout, nameOf, REGISTRARS } from './members.js';
@@ -20,6 +20,11 @@ export interface DeclaredOptions {
   readonly replace?: string;
   readonly input?: Method;
   readonly output?: Method;
+  readonly each?: Method;
+  readonly concurrency?: number;
+  readonly keepGoing?: boolean;
+  readonly catch?: Method;
+  readonly undoInside?: boolean;
 }
 
 /** One step or group, as a registrar received it. */
@@ -49,11 +54,20 @@ const GROUP_OPTIONS: Record<string, Rule> = {
   fastForward: BOOLEAN,
   rollback: METHOD,
   around: WRAPPERS,
+  catch: METHOD,
+  undoInside: BOOLEAN,
   before: STRING,
   after: STRING,
   replace: STRING,
 };
-const STEP_OPTIONS: Record<string, Rule> = { ...GROUP_OPTIONS, input: METHOD, output: METHOD };
+const STEP_OPTIONS: Record<string, Rule> = {
+  ...GROUP_OPTIONS,
+  input: METHOD,
+  output: METHOD,
+  each: METHOD,
+  concurrency: COUNT,
+  keepGoing: BOOLEAN,
+};
 
 /** Checks all that can be known at registration. Members are checked later, as they may not exist yet. */
 export function declare(
@@ -77,18 +91,23 @@ export function declare(
   checkOptions(given, isGroup ? GROUP_OPTIONS : STEP_OPTIONS, 'INVALID_STEP', location);
 
   const options: DeclaredOptions = { ...(given as DeclaredOptions) };
-  const { before, after, replace, rollback, around, input, output } = options;
-  if ([before, after, replace].filter(STRING[1]).length > 1) {
-    throw fault('INVALID_STEP', location, 'give only one of "before", "after" and "replace".');
-  }
-  const methods = [target, options.if, rollback, input, output].concat(around);
-  const reserved = methods.find(
-    (method): method is string => STRING[1](method) && REGISTRARS.includes(method as string),
-  );
-  if (reserved)
-    throw fault('INVALID_STEP', location, `"${reserved}" belongs to the library. Give the method another name.`);
+  const objection = objectionTo(target, options, isGroup);
+  if (objection) throw fault('INVALID_STEP', location, objection);
+  return { kind, target: target as Target, name: options.name ?? (ownName || (options.replace ?? '')), options, group };
+}
 
-  return { kind, target: target as Target, name: options.name ?? (ownName || (replace ?? '')), options, group };
+/** What is wrong with options that are each right on their own. */
+function objectionTo(target: unknown, options: DeclaredOptions, isGroup: boolean): string | undefined {
+  const { before, after, replace, rollback, around, input, output, each, keepGoing } = options;
+  if ([before, after, replace].filter(STRING[1]).length > 1) return 'give only one of "before", "after" and "replace".';
+  if (each && input) return '"each" gives the params of every item, so leave "input" out.';
+  if (!each && (options.concurrency ?? keepGoing)) return '"concurrency" and "keepGoing" need "each".';
+  if (keepGoing && !output) return '"keepGoing" needs "output", which decides what the failed items mean.';
+  if (options.undoInside && !isGroup && !around) return '"undoInside" needs a wrapper. Give the step "around".';
+
+  const methods = [target, options.if, rollback, input, output, each, options.catch].concat(around);
+  const reserved = methods.find((method) => STRING[1](method) && REGISTRARS.includes(method as string));
+  return reserved ? `"${reserved as string}" belongs to the library. Give the method another name.` : undefined;
 }
 
 export function declareSchema(operation: string, schema: unknown): Edit {

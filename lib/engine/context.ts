@@ -6,6 +6,7 @@ import {
   type Callable,
   describe,
   type Dictionary,
+  isAsyncFunction,
   isInstance,
   isObject,
   isPlain,
@@ -14,6 +15,7 @@ import {
   kindOf,
 } from '../values.js';
 import type { Frame } from './frame.js';
+import { asyncStep } from './invoke.js';
 
 /** Everything about a context that says how the run is going. */
 export interface Track {
@@ -31,12 +33,16 @@ const BY_HAND: StepLocation = { operation: 'Context' };
 function State(): void {}
 State.prototype = Object.create(null) as object;
 
-function acceptParams(params: unknown, location: StepLocation): object {
-  if (params === undefined || params === null) return {};
+export function checkParams(params: unknown, location: StepLocation): void {
+  if (params === undefined || params === null) return;
   if (!isObject(params) || Array.isArray(params) || isThenable(params) || kindOf(params)) {
     throw fault('INVALID_CALL', location, `the params must be an object such as { id }, not ${describe(params)}.`);
   }
-  return isPlain(params) ? { ...params } : params;
+}
+
+function acceptParams(params: unknown, location: StepLocation): object {
+  checkParams(params, location);
+  return isPlain(params) ? { ...params } : (params ?? {});
 }
 
 /** The class behind `Context`. Its public members are documented in `types/context.ts`. */
@@ -55,6 +61,7 @@ export class RunContext {
   #failedAt: StepLocation | undefined;
   #track: Track | undefined;
   #frame: Frame | undefined;
+  #isLinked = false;
 
   /** `copy` is a copy of the params that has already been checked. */
   constructor(params?: unknown, location = BY_HAND, copy?: object) {
@@ -127,6 +134,16 @@ export class RunContext {
     return this;
   }
 
+  onRollback(rollback: unknown): this {
+    const frame = this.#frame;
+    if (!frame || frame.undoes || typeof rollback !== 'function') {
+      throw fault('INVALID_CALL', frame?.location ?? BY_HAND, 'onRollback() takes a function, inside a running step.');
+    }
+    if (frame.run.isSync && isAsyncFunction(rollback)) throw asyncStep(frame.location);
+    frame.remember({ member: undefined, isOnInstance: false, value: rollback });
+    return this;
+  }
+
   onSuccess(...tagsAndCallback: unknown[]): this {
     return on(this, 'success', tagsAndCallback);
   }
@@ -175,6 +192,15 @@ export class RunContext {
 
   set frame(frame: Frame | undefined) {
     this.#frame = frame;
+  }
+
+  /** Whether it was made by a call with `parent`. */
+  get isLinked(): boolean {
+    return this.#isLinked;
+  }
+
+  link(): void {
+    this.#isLinked = true;
   }
 
   get failedAt(): StepLocation | undefined {

@@ -4,7 +4,7 @@ import { type Frame, stopReason } from './frame.js';
 import { isEchoOf, report } from './reports.js';
 
 /** The library's errors that are exceptions like any other. */
-const CATCHABLE = ['FAILED', 'MISSING_STATE'];
+const CATCHABLE = ['FAILED', 'MISSING_STATE', 'TIMED_OUT'];
 
 /** Whether it is one of the library's errors that must reach the caller. */
 export function isMisuse(error: unknown): boolean {

@@ -7,6 +7,7 @@ import type { Thrown } from './waiting.js';
 /** One use of `call` or `callAsync`. The operations that it nests as steps share it. */
 export interface Run {
   readonly isSync: boolean;
+  /** The caller's. A frame's own may be that of a timeout. */
   readonly signal: AbortSignal | undefined;
   /** The run whose step made this call. */
   readonly parent: Run | undefined;
@@ -26,7 +27,19 @@ export interface Undoable {
   readonly params: object;
 }
 
-/** One pass over a body: an operation, or one attempt of a group. A rollback has a frame too. */
+/** The calls that one turn has made on its context, or linked to it. */
+export interface Calls {
+  /** Those that are running, each with its promise. */
+  readonly open: Map<Frame, unknown>;
+  /** What the linked ones have thrown, in order. */
+  readonly exceptions: Thrown[];
+  /** The results of the linked ones that were not strict, and ended in an error. */
+  readonly errors: unknown[];
+  /** Set once the turn is over and only waits for them. A call that comes after that does not start. */
+  stopped?: Error;
+}
+
+/** One pass over a body: an operation, or one attempt of a group. A rollback, an item and a branch have one too. */
 export class Frame {
   /** The index of the next node. */
   position = 0;
@@ -44,8 +57,7 @@ export class Frame {
   node!: PlanNode;
   /** The step inside the node that threw, if one did. */
   culprit: StepLocation | undefined;
-  /** The calls that this turn made, and that have not ended, each with its promise. */
-  openCalls: Map<Frame, unknown> | undefined;
+  calls: Calls | undefined;
   /** The exceptions that have come up from inside this turn, each with the step that threw it. */
   reported: Map<unknown, StepLocation> | undefined;
   /** The number of the last call before this turn. See `reports.ts`. */
@@ -60,6 +72,8 @@ export class Frame {
 
   /** On a rollback's frame, what it undoes. */
   declare undoes?: Undoable;
+  /** On the frame that holds an item of `each` or a branch of `parallel`, its index. */
+  index: number | undefined;
 
   constructor(
     readonly binding: Binding,

@@ -25,7 +25,7 @@ interface Railway {
 
 /** V8 does not optimise a much longer function. */
 const MAX_NODES = 100;
-const IS_EVENTFUL = `(ctx.status !== 'success' || frame.halted === true || frame.openCalls !== undefined
+const IS_EVENTFUL = `(ctx.status !== 'success' || frame.halted === true || frame.calls !== undefined
 || frame.reported !== undefined || canStop && stopReason(frame) !== undefined)`;
 const COPY_LITERAL = `(params) =>
 params && params.then === undefined && Object.getPrototypeOf(params) === Object.prototype ? { ...params } : undefined`;
@@ -76,7 +76,7 @@ function sourceOfTurn(
 ): string {
   const node = `node${position}`;
   const start = condition ? 'startIfConditionHolds(frame)' : `${node}.start(frame, ${node})`;
-  const isDirect = kind === 'step' && isPlain;
+  const isDirect = kind === 'step' && isPlain && !condition;
   const step = target.member === undefined ? `target${position}` : `holder[target${position}]`;
   const callDirectly = `(holder = frame.binding.${target.isOnInstance ? `holderOf(${node}.target)` : 'owner'},
 ${step} !== ${node}.checkedFunction) ? ${start}

@@ -6,9 +6,14 @@ import type { Frame } from './frame.js';
 import { type PlanNode, SKIPPED } from './plan.js';
 import { rethrow, whenEnded } from './waiting.js';
 
-/** One piece of a run. The first three kinds hold other pieces, and the rest are one call of user code. */
+/** Pieces of a run that hold other pieces. */
+type ContainerKind = 'operation' | 'group' | 'attempt' | 'each' | 'item' | 'branch';
+/** Pieces that are one call of user code. `items` is that of the function in an `each` option. */
+type CallKind = 'step' | 'condition' | 'accepts' | 'input' | 'output' | 'items' | 'catch' | 'rollback';
+
+/** One piece of a run. */
 export interface Activity {
-  readonly kind: 'operation' | 'group' | 'attempt' | 'step' | 'condition' | 'accepts' | 'input' | 'output' | 'rollback';
+  readonly kind: ContainerKind | CallKind;
   readonly frame: Frame;
   /** The plan itself for a call, and a {@link PlanNode} for all else. */
   readonly location: StepLocation;
@@ -19,7 +24,7 @@ export interface Activity {
 export interface Observer {
   /** Must stay synchronous when `proceed` is, unless the run is known to be async. */
   around(activity: Activity, proceed: () => unknown): unknown;
-  skipped?(frame: Frame, node: PlanNode, reason: SkipReason): void;
+  skipped?(frame: Frame, node: PlanNode, reason: SkipReason, item?: number): void;
   /** The last turn of a frame is over, and nothing has been undone yet. */
   bodyEnded?(frame: Frame): void;
 }
@@ -60,7 +65,7 @@ function through<T>(
   );
 }
 
-export function skip(frame: Frame, node: PlanNode, reason: SkipReason): typeof SKIPPED {
-  frame.observers?.forEach((observer) => observer.skipped?.(frame, node, reason));
+export function skip(frame: Frame, node: PlanNode, reason: SkipReason, item?: number): typeof SKIPPED {
+  frame.observers?.forEach((observer) => observer.skipped?.(frame, node, reason, item));
   return SKIPPED;
 }

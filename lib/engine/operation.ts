@@ -1,10 +1,11 @@
 import { fault } from '../errors.js';
 import type { MaybePromise } from '../values.js';
-import type { Frame } from './frame.js';
+import { type Frame, stopReason } from './frame.js';
 import { FINISHED } from './plan.js';
 import { runBody } from './railway.js';
 import { passReportUp } from './reports.js';
 import { undo } from './rollback.js';
+import { logIfUnheard } from './several-exceptions.js';
 import { andThen, rethrow, runTask } from './waiting.js';
 
 export const MAX_DEPTH = 256;
@@ -23,6 +24,8 @@ export function runOperation(frame: Frame): MaybePromise<unknown> {
 }
 
 function endOperation(frame: Frame): MaybePromise<unknown> {
+  // Nobody waits for a call that has been stopped, so it is undone even if it got to its end.
+  if (frame.run.stopped !== undefined) frame.thrown ??= { error: frame.run.stopped };
   const hasEndedWell = !frame.thrown && frame.ctx.isSuccess;
   if (hasEndedWell || !frame.undoables) return leave(frame);
   return andThen(runTask(undo(frame, 0, frame.thrown)), (thrown) => {
@@ -38,6 +41,8 @@ function leave(frame: Frame): unknown {
     ctx.frame = parent?.ctx === ctx ? parent : undefined;
     ctx.useParams(frame.entryParams);
   }
+  // The context of a run that was stopped reaches nobody, and neither would an error on its track.
+  if (frame.thrown && ctx.isError && parent?.ctx !== ctx && stopReason(frame)) logIfUnheard(ctx.result);
   parent?.takeOverUndoables(frame);
   passReportUp(frame);
   rethrow(frame.thrown);

@@ -29,7 +29,13 @@ export class PlanNode implements StepLocation {
   fastForward = false;
   input: Reference | undefined;
   output: Reference | undefined;
-  /** Whether it only calls its target, with no condition and nothing around the call. */
+  each: Reference | undefined;
+  concurrency = 1;
+  keepGoing = false;
+  undoInside = false;
+  /** Whether a `catch` option made it. Its body is then the node that had the option. */
+  isCatch = false;
+  /** Whether `start` does no more than call the target. */
   isPlain = false;
   /** What the target was when it was checked, if a function. It spares each turn a slower test. */
   checkedFunction: unknown;
@@ -88,6 +94,9 @@ export interface Binding {
   holderOf(reference: Reference): object;
   resolve(reference: Reference): unknown;
 }
+
+/** The key of a method that one of the library's wrappers may have. It throws if it cannot wrap the given node. */
+export const CHECK_USE = versionedSymbol('check use');
 
 /** The key of the method by which an operation gives its binding. Being a method, it is passed on by any proxy. */
 export const GET_BINDING = versionedSymbol('get binding');

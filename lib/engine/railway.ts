@@ -8,7 +8,7 @@ import { skip } from './observer.js';
 import { FINISHED, type PlanNode, SKIPPED } from './plan.js';
 import { resetReports } from './reports.js';
 import { applyStepValue } from './returned.js';
-import { stopStrayCalls } from './stray-calls.js';
+import { endCalls } from './stray-calls.js';
 import { rethrow, runTask, type Thrown } from './waiting.js';
 
 /** The promise of the turn that is being taken, if it has one. */
@@ -96,7 +96,7 @@ function concludeNode(frame: Frame, value: unknown): void {
 
 /** Calls that the turn left running make it last until they have stopped, and then throw. */
 function endTurn(frame: Frame, thrown: Thrown | undefined): Waiting {
-  const ending = frame.openCalls?.size ? runTask(stopStrayCalls(frame, thrown)) : thrown;
+  const ending = frame.calls ? runTask(endCalls(frame, thrown)) : thrown;
   if (isThenable(ending)) return ending.then(rethrow);
   if (ending) handleException(frame, ending.error);
   return undefined;

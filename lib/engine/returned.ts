@@ -8,8 +8,18 @@ import type { Frame } from './frame.js';
 
 /** A step may return anything, but a data step must say how it went. */
 export function applyStepValue(frame: Frame, value: unknown): void {
-  if (value !== undefined && applyReturned(frame, value)) return;
-  if (frame.node.kind === 'flow') applyOutcome(frame.ctx, wrapBareValue(frame, value));
+  if (value !== undefined && applyReturned(frame, failedLinkedChild(value) ?? value)) return;
+  const isAllLinked = Array.isArray(value) && value.length > 0 && value.every(isLinkedChild);
+  if (frame.node.kind === 'flow' && !isAllLinked) applyOutcome(frame.ctx, wrapBareValue(frame, value));
+}
+
+/** In an array such as `Promise.all` gives, the first linked child that is off the success track. */
+export function failedLinkedChild(value: unknown): RunContext | undefined {
+  return Array.isArray(value) ? value.filter(isLinkedChild).find((child) => !child.isSuccess) : undefined;
+}
+
+function isLinkedChild(value: unknown): value is RunContext {
+  return kindOf(value) === 'context' && (value as RunContext).isLinked;
 }
 
 /** An outcome sets the track, and another context is adopted. Gives `false` for all else. */

@@ -3,8 +3,8 @@ import { Frame, type Undoable } from './frame.js';
 import { invoke } from './invoke.js';
 import { observed } from './observer.js';
 import { report, resetReports } from './reports.js';
-import { throwIfFailure } from './returned.js';
-import { stopStrayCalls } from './stray-calls.js';
+import { failedLinkedChild, throwIfFailure } from './returned.js';
+import { endCalls } from './stray-calls.js';
 import { andThen, exceptionOf, type Task, type Thrown } from './waiting.js';
 
 /**
@@ -32,13 +32,15 @@ function* runRollback(parent: Frame, undoable: Undoable): Task<Thrown | undefine
   const { frame: outerFrame, params, track, lastStep } = ctx;
   const frame = new Frame(binding, undoable.frame.body, ctx, parent.run, parent);
   frame.undoes = undoable;
+  // A timeout that has run out must not cut the undoing short.
+  frame.signal = parent.run.signal;
   frame.node = undoable.node;
   resetReports(frame);
   ctx.frame = frame;
   ctx.useParams(undoable.params);
 
   let failed = yield* exceptionOf(() => observed('rollback', frame, frame.node, () => callRollback(frame, undoable)));
-  if (frame.openCalls?.size) failed = yield* stopStrayCalls(frame, failed);
+  if (frame.calls) failed = yield* endCalls(frame, failed);
 
   ctx.frame = outerFrame;
   ctx.lastStep = lastStep;
@@ -50,6 +52,6 @@ function* runRollback(parent: Frame, undoable: Undoable): Task<Thrown | undefine
 
 function callRollback(frame: Frame, { node, rollback }: Undoable): unknown {
   return andThen(invoke(frame, rollback, frame.ctx), (returned) => {
-    if (returned !== frame.ctx) throwIfFailure(node, returned);
+    if (returned !== frame.ctx) throwIfFailure(node, failedLinkedChild(returned) ?? returned);
   });
 }

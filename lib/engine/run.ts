@@ -1,6 +1,6 @@
 import { isThenable, type MaybePromise } from '../values.js';
 import type { RunContext } from './context.js';
-import { Frame, type Run } from './frame.js';
+import { type Calls, Frame, type Run } from './frame.js';
 import { everyRun, observed, type Observer } from './observer.js';
 import { runOperation } from './operation.js';
 import type { Binding, Body } from './plan.js';
@@ -14,26 +14,28 @@ export interface RunSettings {
   readonly body?: Body | undefined;
   /** Whether the caller passed the context, and so could pass it to a second run. */
   readonly isChained?: boolean;
+  /** The running context that a linked call belongs to. */
+  readonly parent?: RunContext | undefined;
   readonly signal?: AbortSignal | undefined;
   readonly observer?: Observer | undefined;
 }
 
-/** Starts a run. On a context that is running, it is a part of the turn that is being taken. */
+/** Starts a run. On a context that is running, or linked to one, it is a part of the turn that is being taken. */
 export function startRun(
   binding: Binding,
   ctx: RunContext,
   isSync: boolean,
   settings?: RunSettings,
 ): MaybePromise<RunContext> {
-  const caller = ctx.frame;
+  const caller = (settings?.parent ?? ctx).frame;
   if (caller?.run.justStarted) throw contextBusy(binding.plan);
   // An abort must not stop what a rollback calls.
-  const parent = caller?.undoes ? undefined : caller?.run;
-  const signal = either(settings?.signal, parent?.signal);
-  const run: Run = { isSync, signal, parent, number: nextCallNumber(), stopped: undefined };
+  const outer = caller?.undoes ? undefined : caller;
+  const signal = either(settings?.signal, outer?.run.signal);
+  const run: Run = { isSync, signal, parent: outer?.run, number: nextCallNumber(), stopped: caller?.calls?.stopped };
 
   const frame = new Frame(binding, settings?.body ?? binding.plan.body, ctx, run, caller);
-  frame.signal = signal;
+  frame.signal = outer?.signal === outer?.run.signal ? signal : either(settings?.signal, outer?.signal);
   if (!caller) frame.observers = everyRun.observers;
   if (settings?.observer) frame.observers = [...(frame.observers ?? []), settings.observer];
   return (settings?.isChained && !isSync ? runGuarded(frame) : runFrame(frame)) as MaybePromise<RunContext>;
@@ -60,20 +62,27 @@ function runObserved(frame: Frame): unknown {
   return observed('operation', frame, frame.binding.plan, () => runOperation(frame));
 }
 
-/** An operation that a rollback calls starts on the success track, or it would do nothing, and must end on it. */
 function runForCaller(frame: Frame, caller: Frame): unknown {
   const { ctx } = frame;
-  if (caller.undoes) ctx.succeed(ctx.result);
+  const calls: Calls = (caller.calls ??= { open: new Map(), exceptions: [], errors: [] });
+  const isLinked = ctx !== caller.ctx;
+  // On a rollback's own context it starts on the success track, or it would do nothing, and must end on it.
+  const isPartOfRollback = caller.undoes && !isLinked;
+  if (isLinked) ctx.link();
+  if (isPartOfRollback) ctx.setTrack('success', ctx.result, []);
+
   const result = whenEnded(
     () => runObserved(frame),
     (thrown) => {
-      caller.openCalls?.delete(frame);
+      calls.open.delete(frame);
+      if (thrown && isLinked) calls.exceptions.push(thrown);
       rethrow(thrown);
-      if (caller.undoes) ctx.unwrap();
+      if (ctx.isError && isLinked) calls.errors.push(ctx.result);
+      if (isPartOfRollback) ctx.unwrap();
       return ctx;
     },
   );
-  if (isThenable(result)) (caller.openCalls ??= new Map()).set(frame, result);
+  if (isThenable(result)) calls.open.set(frame, result);
   return result;
 }
 

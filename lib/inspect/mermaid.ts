@@ -8,6 +8,12 @@ interface Next {
   readonly failure: string;
 }
 
+/** A part of the diagram, and where each track enters it. */
+interface Drawn {
+  readonly entry: Next;
+  readonly lines: string[];
+}
+
 /** Mermaid's entity codes, so that no name is read as syntax, Markdown or HTML. Even in quotes, "direction LR" is syntax. */
 function text(name: string): string {
   return name.replace(/[^\p{L}\p{N} ]|^ |^$|(?<=direction) /giu, (character) => `#${character.codePointAt(0) ?? 32};`);
@@ -18,7 +24,7 @@ class Diagram {
   #count = 0;
 
   /** Draws from the last step back, so that each knows where it leads. `end` is where its operation ends. */
-  sequence(steps: readonly DeclaredStep[], next: Next, end: Next): { entry: Next; lines: string[] } {
+  sequence(steps: readonly DeclaredStep[], next: Next, end: Next): Drawn {
     const blocks: string[][] = [];
     for (const step of [...steps].reverse()) {
       const track = step.kind === 'failure' ? 'failure' : 'success';
@@ -29,21 +35,21 @@ class Diagram {
     return { entry: next, lines: blocks.reverse().flat() };
   }
 
-  #condition(name: string, yes: string, no: string, blocks: string[][]): string {
-    const id = `n${++this.#count}`;
+  #condition(name: string, yes: string, no: string, blocks: string[][], id = this.#newId()): string {
     blocks.push([`${id}{"${text(name || 'if')}"}`]);
     this.edges.push(`${id} -->|no| ${no}`, `${id} -->|yes| ${yes}`);
     return id;
   }
 
+  #newId(): string {
+    return `n${++this.#count}`;
+  }
+
   #step(step: DeclaredStep, next: Next, end: Next): { id: string; lines: string[] } {
-    const id = `n${++this.#count}`;
+    const id = this.#newId();
     const isFailure = step.kind === 'failure';
-    const notes = [
-      ...(step.around ?? []).map((name) => `in ${name}`),
-      ...(step.rollback === undefined ? [] : [`undo ${step.rollback}`.trim()]),
-    ];
-    const label = [step.name, ...notes].map(text).join(step.steps?.length ? ', ' : '<br>');
+    const label = [step.name, ...notesOn(step)].map(text).join(step.steps?.length ? ', ' : '<br>');
+    if (step.catch !== undefined) this.edges.push(`${id} -.->|caught| ${next.success}`);
 
     if (!step.steps?.length) {
       if (isFailure) this.edges.push(`${id} -.->|recovers| ${next.success}`, `${id} -.-> ${next.failure}`);
@@ -52,12 +58,56 @@ class Diagram {
     }
     // A failure step never adopts a child that has its own context.
     const exits = isFailure && step.ownContext ? { success: next.failure, failure: next.failure } : next;
-    const { entry, lines } = this.sequence(step.steps, exits, step.kind === 'group' ? end : exits);
+    const { entry, lines } = this.#members(step, step.steps, exits, step.kind === 'group' ? end : exits);
     return {
       id: isFailure && !step.ownContext ? entry.failure : entry.success,
       lines: [`subgraph ${id} ["${label}"]`, ...lines.map((line) => `  ${line}`), 'end'],
     };
   }
+
+  #members(step: DeclaredStep, members: readonly DeclaredStep[], next: Next, end: Next): Drawn {
+    if (step.runs === 'oneOf') return this.#oneOf(members, next, end);
+    if (step.runs === 'parallel') return this.#parallel(members, next, end);
+    return step.each === undefined ? this.sequence(members, next, end) : this.#each(step, members, next);
+  }
+
+  /** Each "no" leads to the next member, and each member out of the group. */
+  #oneOf(members: readonly DeclaredStep[], next: Next, end: Next): Drawn {
+    const blocks: string[][] = [];
+    let otherwise = next.success;
+    for (const member of [...members].reverse()) {
+      const { id, lines } = this.#step(member, member.fastForward ? end : next, end);
+      blocks.push(lines);
+      otherwise = member.if === undefined ? id : this.#condition(member.if, id, otherwise, blocks);
+    }
+    return { entry: { ...next, success: otherwise }, lines: blocks.reverse().flat() };
+  }
+
+  #parallel(members: readonly DeclaredStep[], next: Next, end: Next): Drawn {
+    const [fork, join] = [this.#newId(), this.#newId()];
+    const branches = members.map((member) => this.sequence([member], { ...next, success: join }, end));
+    this.edges.push(
+      `${join} ==> ${next.success}`,
+      ...branches.map(({ entry }) => `${fork} ==> ${entry.success}`).reverse(),
+    );
+    const lines = [`${fork}(["at once"])`, ...branches.flatMap((branch) => branch.lines), `${join}(["all done"])`];
+    return { entry: { ...next, success: fork }, lines };
+  }
+
+  #each({ keepGoing }: DeclaredStep, steps: readonly DeclaredStep[], next: Next): Drawn {
+    const loop = this.#newId();
+    const afterItem = { success: loop, failure: keepGoing ? loop : next.failure };
+    const { entry, lines } = this.sequence(steps, afterItem, afterItem);
+    const blocks: string[][] = [];
+    this.#condition('another item', entry.success, next.success, blocks, loop);
+    return { entry: { ...next, success: loop }, lines: [...blocks.flat(), ...lines] };
+  }
+}
+
+function notesOn(step: DeclaredStep): string[] {
+  const named = { each: step.each, undo: step.rollback, catch: step.catch };
+  const notes = Object.entries(named).flatMap(([word, name]) => (name === undefined ? [] : `${word} ${name}`.trim()));
+  return [...(step.around ?? []).map((name) => `in ${name}`), ...notes];
 }
 
 /** Draws an operation as a Mermaid flowchart: the success track in thick lines, the failure track in dotted ones. */

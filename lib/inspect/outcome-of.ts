@@ -9,10 +9,13 @@ export function proceedAndJudge(
   onEnd: (outcome: TraceOutcome, thrown?: Thrown) => void,
 ): unknown {
   const wasOnTrack = ctx.isSuccess;
+  const { track } = ctx;
   const isCall = location.name === undefined;
   return whenEnded(proceed, (thrown, value) => {
     if (thrown) onEnd('error', thrown);
     else if (kind === 'rollback') onEnd('ran');
+    else if (kind === 'catch' && ctx.track === track) onEnd('ran');
+    else if (kind === 'catch' && ctx.isSuccess) onEnd('recovered');
     else if (wasOnTrack || isCall) onEnd(ctx.status);
     else onEnd(ctx.isSuccess ? 'recovered' : 'ran');
     rethrow(thrown);
@@ -24,4 +27,13 @@ export function proceedAndJudge(
 export function titleOf({ kind, location }: Activity): string {
   const { wrapperName } = location as { wrapperName?: string };
   return (kind === 'group' ? wrapperName : undefined) ?? location.name ?? location.operation;
+}
+
+/** The item of `each` that an activity is, or that a rollback undoes a part of. */
+export function itemOf({ kind, frame }: Activity): number | undefined {
+  let holder = kind === 'item' ? frame : kind === 'rollback' ? frame.undoes?.frame : undefined;
+  while (holder && !(holder.index !== undefined && holder.node.each)) holder = holder.parent;
+  // An item that undoes itself is already shown around its rollbacks.
+  for (let outer = frame.parent; outer; outer = outer.parent) if (outer === holder) return undefined;
+  return holder && (holder.index as number) + 1;
 }

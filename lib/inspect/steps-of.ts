@@ -16,6 +16,16 @@ export interface DeclaredStep {
   rollback?: string;
   /** The names of its wrappers, outermost first. */
   around?: string[];
+  /** The name of its `catch`; empty if that is an inline function. */
+  catch?: string;
+  /** Whether it is undone before its wrappers end. */
+  undoInside?: true;
+  /** The name of the function that lists its items; empty if that is inline. */
+  each?: string;
+  /** Whether the other items go on after one has failed. */
+  keepGoing?: true;
+  /** How a group runs its members, if not in order. */
+  runs?: 'parallel' | 'oneOf';
   /** Whether the operation ends after it. */
   fastForward?: true;
   /** The name of the operation that it nests. */
@@ -40,7 +50,7 @@ function list(binding: Binding, { nodes, validation }: Body, ancestors: readonly
 
 function declared(binding: Binding, outermost: PlanNode, ancestors: readonly unknown[]): DeclaredStep {
   const around: string[] = [];
-  let node = outermost;
+  let node = outermost.isCatch ? (outermost.body?.nodes[0] as PlanNode) : outermost;
   for (; node.wrapperName; node = node.body?.nodes[0] as PlanNode) around.push(node.wrapperName);
 
   const step: DeclaredStep = { kind: node.kind, name: node.name };
@@ -48,11 +58,17 @@ function declared(binding: Binding, outermost: PlanNode, ancestors: readonly unk
   if (node.rollback) step.rollback = labelOf(node.rollback, 'rollback');
   if (around.length > 0) step.around = around;
   if (node.fastForward) step.fastForward = true;
-  if (node.input ?? node.output) step.ownContext = true;
+  if (outermost.isCatch) step.catch = labelOf(outermost.target, 'catch');
+  if (node.undoInside) step.undoInside = true;
+  if (node.each) step.each = labelOf(node.each, 'each');
+  if (node.keepGoing) step.keepGoing = true;
+  if (node.input ?? node.output ?? node.each) step.ownContext = true;
   if (node.body) step.steps = list(binding, node.body, ancestors);
 
   const needsInstance = node.target.isOnInstance && !binding.receiver;
   const target = needsInstance ? undefined : binding.resolve(node.target);
+  const runs = node.body && (target as { arranges?: DeclaredStep['runs'] } | undefined)?.arranges;
+  if (runs) step.runs = runs;
   if (isOperation(target)) {
     const child = bindingOf(target);
     step.operation = child.plan.operation;

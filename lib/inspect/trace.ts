@@ -3,31 +3,56 @@ import { type Frame, stopReason } from '../engine/frame.js';
 import type { Activity, Observer } from '../engine/observer.js';
 import type { PlanNode } from '../engine/plan.js';
 import type { SkipReason, TraceNode } from '../types/trace.js';
-import { proceedAndJudge, titleOf } from './outcome-of.js';
+import { itemOf, proceedAndJudge, titleOf } from './outcome-of.js';
 
 const KINDS: Partial<Record<string, TraceNode['kind']>> = {
   operation: 'operation',
+  item: 'operation',
   group: 'group',
+  each: 'group',
   attempt: 'attempt',
   rollback: 'rollback',
 };
-const SHOWN_ONLY_ON_ERROR = ['condition', 'input', 'output'];
+const SHOWN_ONLY_ON_ERROR = ['condition', 'input', 'output', 'items'];
 
 /** An observer that builds the tree of one call in `ctx.trace`. */
 export function traceInto(ctx: RunContext): Observer {
   const running = new Map<Activity | undefined, TraceNode>();
 
-  function skipped({ activity }: Frame, { name, body, wrapperName }: PlanNode, reason: SkipReason): void {
-    const kind = body && !wrapperName ? 'group' : 'step';
-    running.get(activity)?.children.push({ kind, name, outcome: 'skipped', reason, duration: 0, children: [] });
+  function skipped({ activity }: Frame, node: PlanNode, reason: SkipReason, item?: number): void {
+    const kind = item ? 'operation' : node.body && !node.wrapperName && !node.isCatch ? 'group' : 'step';
+    const children = running.get(activity)?.children;
+    children?.push({
+      kind,
+      name: node.name,
+      ...(item && { item }),
+      outcome: 'skipped',
+      reason,
+      duration: 0,
+      children: [],
+    });
   }
 
   function around(activity: Activity, proceed: () => unknown): unknown {
-    const siblings = running.get(activity.parent)?.children;
+    const parent = running.get(activity.parent);
+    if (activity.kind === 'branch') {
+      // A branch is shown as the member that it runs.
+      running.set(activity, parent as TraceNode);
+      return proceedAndJudge(activity, proceed, () => running.delete(activity));
+    }
+    const siblings = parent?.children;
+    const item = itemOf(activity);
     const kind = KINDS[activity.kind] ?? 'step';
-    const node: TraceNode = { kind, name: titleOf(activity), outcome: 'ran', duration: 0, children: [] };
+    const node: TraceNode = {
+      kind,
+      name: titleOf(activity),
+      ...(item && { item }),
+      outcome: 'ran',
+      duration: 0,
+      children: [],
+    };
     const isMinor = SHOWN_ONLY_ON_ERROR.includes(activity.kind);
-    if (isMinor) node.name += ` (${activity.kind})`;
+    if (isMinor || activity.kind === 'catch') node.name += ` (${activity.kind})`;
     if (kind === 'attempt') node.name = `attempt ${countAttempts(siblings) + 1}`;
     siblings?.push(node);
     running.set(activity, node);

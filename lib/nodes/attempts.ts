@@ -1,31 +1,18 @@
-import { OTHER_VERSION, VERSION } from '../copies.js';
-import type { RunContext, Track } from '../engine/context.js';
+import type { Track } from '../engine/context.js';
 import { isFatal } from '../engine/exceptions.js';
-import type { Frame } from '../engine/frame.js';
+import { type Frame, stopReason } from '../engine/frame.js';
 import { observed, skip } from '../engine/observer.js';
-import type { Body, PlanNode } from '../engine/plan.js';
-import { reportLost } from '../engine/reports.js';
+import { type Body, type PlanNode, SKIPPED } from '../engine/plan.js';
+import { isEchoOf, report, reportLost } from '../engine/reports.js';
 import { undo } from '../engine/rollback.js';
-import { andThen, rethrow, runTask, type Thrown, whenEnded } from '../engine/waiting.js';
+import { andThen, exceptionOf, rethrow, runTask, type Task, type Thrown, whenEnded } from '../engine/waiting.js';
 import { fault } from '../errors.js';
 import { ignore, type MaybePromise } from '../values.js';
 import { runMembers } from './members.js';
 import { copyState, restore, type Snapshot, type StateCopy, takeSnapshot } from './snapshot.js';
+import type { GroupNext } from './wrapper.js';
 
-/** The `next` that a wrapper gets. */
-export interface GroupNext {
-  (): MaybePromise<void>;
-  /** Undoes the last attempt now, for a wrapper that will wait before the next one. */
-  rewind?: (reason: Thrown | undefined) => MaybePromise<void>;
-}
-
-/** The frame of the group that called one of the library's own wrappers. */
-export function wrapperFrame(maker: string, ctx: unknown, next: unknown): Frame {
-  const { frame, version } = (ctx ?? {}) as Partial<RunContext>;
-  if (frame && version !== VERSION) throw fault('INVALID_CALL', { operation: maker }, `it ${OTHER_VERSION}`);
-  if (!frame || !next) throw fault('INVALID_CALL', { operation: maker }, 'it gives a wrapper. Pass that to around.');
-  return frame;
-}
+type RunMembers = (frame: Frame) => unknown;
 
 /** An attempt that has ended. */
 interface Attempt {
@@ -40,9 +27,11 @@ export class Attempts {
   readonly next: GroupNext = () => this.#oneAtATime(this.#run);
   /** How many of the frame's undoables are not this group's. */
   readonly undoablesBefore: number;
-  hasBegun = false;
+  hasRun = false;
   readonly #frame: Frame;
   readonly #node: PlanNode;
+  /** The signal outside the wrapper. A timeout that the wrapper adds to it is fatal only inside. */
+  readonly #signal: AbortSignal | undefined;
   /** How things stood when the running attempt began. */
   #before: Snapshot | undefined;
   #last: Attempt | undefined;
@@ -57,12 +46,23 @@ export class Attempts {
     this.#frame = frame;
     this.#node = frame.node;
     this.undoablesBefore = frame.undoableCount;
-    this.next.rewind = (reason) => this.#oneAtATime(() => this.#rewind(reason));
+    this.#signal = frame.signal;
+    this.next.attempts = this;
+  }
+
+  /** As `next`, with another way to run the members. If that gives `SKIPPED`, the group counts as skipped. */
+  runWith(run: RunMembers): MaybePromise<void> {
+    return this.#oneAtATime(() => andThen(this.#run(run), (value) => void (this.hasRun = value !== SKIPPED)));
+  }
+
+  /** Undoes the last attempt now, for a wrapper that will wait before the next one. */
+  rewind(reason: Thrown | undefined): MaybePromise<void> {
+    return this.#oneAtATime(() => this.#rewind(reason));
   }
 
   /** For a wrapper that returned a function, as a factory of wrappers does. */
   expectBegun(): void {
-    if (!this.hasBegun) this.#misuse = 'returned a function and never called next(). Is a () missing?';
+    if (!this.hasRun) this.#misuse = 'returned a function and never called next(). Is a () missing?';
   }
 
   /** Called when the wrapper has ended, with what it threw. Gives what the group must throw. */
@@ -84,7 +84,7 @@ export class Attempts {
       const errors = [last?.thrown, thrown].flatMap((box) => (box ? [box.error] : []));
       return { error: this.#misuseError(this.#misuse, errors) };
     }
-    if (!this.hasBegun) for (const node of (this.#node.body as Body).nodes) skip(this.#frame, node, 'wrapper');
+    if (!this.hasRun && !last) for (const node of (this.#node.body as Body).nodes) skip(this.#frame, node, 'wrapper');
     // An exception that the wrapper caught without setting the track must not pass for a success.
     return this.#fatal ?? thrown ?? (last?.trackAfter === this.#frame.ctx.track ? last.thrown : undefined);
   }
@@ -101,12 +101,14 @@ export class Attempts {
   }
 
   #end(thrown: Thrown | undefined): void {
-    const { ctx } = this.#frame;
+    const { ctx, run } = this.#frame;
     if (this.#before) this.#last = { before: this.#before, thrown, trackAfter: ctx.track, stateAfter: copyState(ctx) };
     this.#before = undefined;
     this.#isRunning = false;
     if (!thrown) return;
-    if (isFatal(this.#frame, thrown.error)) this.#fatal = thrown;
+    const outside = { run, signal: this.#signal };
+    const isAbort = isEchoOf(stopReason(this.#frame), thrown.error);
+    if (isFatal(outside, thrown.error)) this.#fatal = (isAbort && stopReason(outside)) || thrown;
     // The group throws it in the end, so a wrapper that drops the promise causes no unhandled rejection.
     this.#running?.catch(ignore);
     throw thrown.error;
@@ -128,11 +130,12 @@ export class Attempts {
     return fault('WRAPPER_MISUSE', this.#node, `its wrapper ${problem}`, options);
   }
 
-  #run(): MaybePromise<void> {
-    this.hasBegun = true;
-    if (this.#last) return andThen(this.#rewind(this.#last.thrown), () => this.#run());
+  #run(run: RunMembers = runMembers): unknown {
+    this.hasRun = true;
+    if (this.#last) return andThen(this.#rewind(this.#last.thrown), () => this.#run(run));
     this.#before = takeSnapshot(this.#frame);
-    return observed('attempt', this.#frame, this.#node, runMembers);
+    if (this.#node.undoInside) return runTask(runAndUndoAtOnce(this.#frame, run));
+    return observed('attempt', this.#frame, this.#node, run);
   }
 
   #rewind(reason: Thrown | undefined): MaybePromise<void> {
@@ -144,4 +147,13 @@ export class Attempts {
       this.#last = undefined;
     });
   }
+}
+
+function* runAndUndoAtOnce(frame: Frame, run: RunMembers): Task<unknown> {
+  const { ctx, node, undoableCount } = frame;
+  let value: unknown;
+  const thrown = yield* exceptionOf(() => andThen(observed('attempt', frame, node, run), (given) => (value = given)));
+  if (thrown) report(frame, thrown.error);
+  if (thrown || !ctx.isSuccess) rethrow(yield* undo(frame, undoableCount, thrown));
+  return value;
 }

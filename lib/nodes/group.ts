@@ -23,7 +23,7 @@ function runGroup(frame: Frame): unknown {
       else if (typeof returned === 'function') attempts.expectBegun();
       else if (returned !== undefined) applyReturned(frame, returned);
       const verdict = attempts.close(thrown);
-      if (verdict === undefined && frame.ctx.isSuccess) return attempts.hasBegun ? FINISHED : SKIPPED;
+      if (verdict === undefined && frame.ctx.isSuccess) return attempts.hasRun ? FINISHED : SKIPPED;
       return runTask(endGroup(frame, attempts, verdict));
     },
   );
@@ -32,5 +32,5 @@ function runGroup(frame: Frame): unknown {
 function* endGroup(frame: Frame, attempts: Attempts, verdict: MaybePromise<Thrown | undefined>): Task<unknown> {
   const thrown = yield* wait(verdict);
   if (thrown || !frame.ctx.isSuccess) rethrow(yield* undo(frame, attempts.undoablesBefore, thrown));
-  return attempts.hasBegun ? FINISHED : SKIPPED;
+  return attempts.hasRun ? FINISHED : SKIPPED;
 }

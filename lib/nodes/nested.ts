@@ -6,6 +6,7 @@ import { runOperation } from '../engine/operation.js';
 import { type Binding, bindingOf, FINISHED, type PlanNode } from '../engine/plan.js';
 import { adopt, applyReturned } from '../engine/returned.js';
 import { andThen, rethrow, whenEnded } from '../engine/waiting.js';
+import { fault } from '../errors.js';
 
 /** An operation as a step: on the same context or, with `input` or `output`, on one of its own. */
 export function startNested(frame: Frame, node: PlanNode, operation: unknown): unknown {
@@ -52,4 +53,9 @@ export function callOutput(frame: Frame, child: unknown): unknown {
       throwIfStopped(frame);
     });
   return andThen(observed('output', frame, node, handOver), () => FINISHED);
+}
+
+export function onlyForOperations(node: PlanNode): Error {
+  const message = '"input", "output" and "each" are only for a nested operation. Make one with operable().step(fn).';
+  return fault('INVALID_STEP', node, message);
 }

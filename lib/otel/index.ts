@@ -1,8 +1,9 @@
 import { context, SpanStatusCode, trace, type Tracer } from '@opentelemetry/api';
 import { fault } from '../errors.js';
-import { everyRun, type Observer, proceedAndJudge, titleOf } from '../extension.js';
+import { everyRun, itemOf, type Observer, proceedAndJudge, titleOf } from '../extension.js';
 
-const WITH_SPAN = ['operation', 'group', 'accepts', 'step', 'rollback'];
+const WITH_SPAN = ['operation', 'group', 'each', 'item', 'accepts', 'step', 'catch', 'rollback'];
+const PREFIXES: Partial<Record<string, string>> = { rollback: 'undo ', catch: 'catch ', each: 'each ' };
 
 /**
  * Opens an OpenTelemetry span for every operation, group, step and rollback that starts from now on.
@@ -29,8 +30,12 @@ function spansOf(tracer: Tracer): Observer {
     around(activity, proceed) {
       const { kind, location, frame } = activity;
       if (!WITH_SPAN.includes(kind)) return proceed();
-      const attributes = { 'operable.kind': kind, 'operable.operation': location.operation };
-      const span = tracer.startSpan(`${kind === 'rollback' ? 'undo ' : ''}${titleOf(activity)}`, { attributes });
+      const attributes = {
+        'operable.kind': kind,
+        'operable.operation': location.operation,
+        'operable.item': itemOf(activity),
+      };
+      const span = tracer.startSpan(`${PREFIXES[kind] ?? ''}${titleOf(activity)}`, { attributes });
 
       return proceedAndJudge(
         activity,

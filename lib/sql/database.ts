@@ -1,4 +1,5 @@
-import { asyncStep, RunContext, runTask, wrapperFrame } from '../extension.js';
+import { fault } from '../errors.js';
+import { asyncStep, CHECK_USE, type PlanNode, RunContext, runTask, wrapperFrame } from '../extension.js';
 import type { Context } from '../types/context.js';
 import { ANYTHING, checkOptions, type Rule } from '../options.js';
 import type { Next, Wrapper } from '../types/operation.js';
@@ -48,15 +49,21 @@ export function connect<Client, Handle, Options extends object = object>(
 function wrapperFor(adapter: Adapter, options: TransactionOptions): Wrapper {
   function transaction(ctx: Context, next: Next): MaybePromise<void> {
     const frame = wrapperFrame('db.transaction()', ctx, next);
+    refuseUndoInside(frame.node);
     const group = { adapter, frame, next, options };
     const parent = currentScope(adapter.client);
     return runTask(parent ? runSavepoint(group, parent) : runTransaction(group));
   }
-  if (adapter.lock) return transaction;
   // An async function, so that `call` refuses it before any step has run.
-  return Object.defineProperty(async (ctx: Context, next: Next) => transaction(ctx, next), 'name', {
-    value: transaction.name,
-  });
+  const wrapper = adapter.lock ? transaction : async (ctx: Context, next: Next) => transaction(ctx, next);
+  return Object.defineProperties(wrapper, { name: { value: 'transaction' }, [CHECK_USE]: { value: refuseUndoInside } });
+}
+
+function refuseUndoInside(node: PlanNode): void {
+  if (!node.undoInside) return;
+  const message =
+    'a transaction cannot have "undoInside", because its ROLLBACK would take back what the rollbacks write. Put the transaction in a group of its own, inside.';
+  throw fault('INVALID_STEP', node, message);
 }
 
 /** Joins any other client, given a way to run a callback in a transaction and a way to run SQL in it. */

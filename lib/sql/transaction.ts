@@ -17,7 +17,7 @@ export function* runTransaction(group: Group): Task {
       return;
     }
     // Undone between the transactions, so that what a rollback writes does not depend on the next one.
-    yield* wait(next.rewind?.(thrown));
+    yield* wait(next.attempts?.rewind(thrown));
   }
 }
 

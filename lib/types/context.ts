@@ -35,7 +35,7 @@ export interface BaseContext<Params, State, Result, Failure> {
   readonly lastStep: string | undefined;
   /** The name of the step that left the success track. Recovery clears it. */
   readonly failedStep: string | undefined;
-  /** The `signal` of the call that is running, if it has one. */
+  /** The `signal` of the call that is running, if it has one. Inside a `timeout`, it also aborts when that runs out. */
   readonly signal: AbortSignal | undefined;
   /** The tree of the last call that was made with `trace: true`. */
   readonly trace: TraceNode | undefined;
@@ -55,6 +55,11 @@ export interface BaseContext<Params, State, Result, Failure> {
   fail(failure?: Failure, ...tags: string[]): FailureContext<Params, State, Result, Failure>;
   /** Ends the innermost running operation after this step, on whichever track it is. Its parent goes on. */
   halt(): this;
+  /**
+   * Remembers a rollback from this moment, so that it can close over what was just done. It runs in its place in the
+   * reverse order, also if this very step goes on to fail.
+   */
+  onRollback(rollback: (ctx: this) => unknown): this;
 
   /** Calls back at once on success. With tags, only if the context has one of them. */
   onSuccess(

@@ -21,6 +21,8 @@ export interface CallOptions<S extends Shape = Shape> {
   around?: OneOrMany<Wrapper<S>> | undefined;
   /** Fills `ctx.trace` with the tree of this run. */
   trace?: boolean | undefined;
+  /** The context of the running step. The call shares its signal and trace, and hands its rollbacks to it. */
+  parent?: Pick<Context, 'status' | 'signal' | 'lastStep'> | undefined;
 }
 
 /** The options of a step or a group, in the class `T`. */
@@ -35,6 +37,10 @@ export interface StepOptions<T = unknown, S extends Shape = Shape> {
   rollback?: Method<T, StepArgs<S>>;
   /** Wraps this one step. In a list, the outermost comes first. */
   around?: OneOrMany<Method<T, [ctx: Context<S>, next: Next]>>;
+  /** Asked about an exception after the wrappers have given up. It handles it by returning an outcome or setting the track. */
+  catch?: Method<T, [error: unknown, ctx: Context<S>]>;
+  /** If it ends badly, it is undone before `next` settles, so a wrapper's lock is still held. */
+  undoInside?: boolean;
   /** Places this step before the step or group of that name. */
   before?: string;
   /** Places this step after the step or group of that name. */
@@ -48,10 +54,22 @@ export interface NestingOptions<T, S extends Shape, Child extends Shape> {
   /** Gives the params of the child's context. Default: this operation's params. */
   input?: Method<T, StepArgs<S>, ParamsOf<Child> | PromiseLike<ParamsOf<Child>>>;
   /** Gets a successful child, which is then not adopted. */
-  output?: Method<
-    T,
-    [child: SuccessContext<ParamsOf<Child>, StateOf<Child>, ResultOf<Child>, FailureOf<Child>>, ctx: Context<S>]
-  >;
+  output?: Method<T, [child: Succeeded<Child>, ctx: Context<S>]>;
+}
+
+export type Succeeded<S> = SuccessContext<ParamsOf<S>, StateOf<S>, ResultOf<S>, FailureOf<S>>;
+export type Items<Child> = Iterable<ParamsOf<Child>> | PromiseLike<Iterable<ParamsOf<Child>>>;
+
+/** The options that run a nested operation of shape `Child` once for each item. */
+export interface EachOptions<T, S extends Shape, Child extends Shape, KeepGoing> extends StepOptions<T, S> {
+  /** Gives the params of each item. May be async. */
+  each: Method<T, StepArgs<S>, Items<Child>>;
+  /** The most items that run at a time. Default 1. */
+  concurrency?: number;
+  /** A failed item undoes only itself, and the rest run. It needs `output`. */
+  keepGoing?: KeepGoing;
+  /** Gets the children in list order. Without it, the result is the array of their results. */
+  output?: Method<T, [children: (KeepGoing extends false ? Succeeded<Child> : Context<Child>)[], ctx: Context<S>]>;
 }
 
 type Nestable<T> = AnyOperation | NamesOf<T, AnyOperation>;
@@ -59,6 +77,13 @@ type Apart<T, S extends Shape, X> = StepOptions<T, S> & NestingOptions<T, S, Chi
 
 /** Declares one step. `Args` is what a function or method gets. */
 export interface Registrar<S extends Shape, Args extends unknown[], Kind> {
+  /** A nested operation once for each item, each on a context of its own. */
+  <T, const X extends Nestable<T>, KeepGoing extends boolean = false>(
+    this: T,
+    operation: X,
+    options: EachOptions<T, S, ChildShape<T, X>, KeepGoing> &
+      (KeepGoing extends false ? unknown : { output: NonNullable<unknown> }),
+  ): T;
   /** A nested operation on a context of its own, whose params come from `input`. */
   <T, const X extends Nestable<T>>(this: T, operation: X, options: Apart<T, S, X> & { input: NonNullable<unknown> }): T;
   /** A function, the name of a method, or a nested operation. */

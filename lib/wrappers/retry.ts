@@ -1,3 +1,4 @@
+import { pause } from '../abort.js';
 import { fault } from '../errors.js';
 import {
   andThen,
@@ -14,7 +15,7 @@ import {
   wait,
   wrapperFrame,
 } from '../extension.js';
-import { checkOptions, FUNCTION, type Rule } from '../options.js';
+import { checkOptions, COUNT, FUNCTION, isDelay, type Rule } from '../options.js';
 import type { Context } from '../types/context.js';
 import type { Wrapper } from '../types/operation.js';
 import type { Loose } from '../types/shape.js';
@@ -30,13 +31,8 @@ export interface RetryOptions {
 }
 
 const LOCATION = { operation: 'retry()' };
-// A timer set for longer than this fires at once.
-const isDelay = (value: unknown): boolean => typeof value === 'number' && value >= 0 && value < 2 ** 31;
 const OPTIONS: Record<string, Rule> = {
-  attempts: [
-    'a whole number from 1',
-    (value) => (Number.isInteger(value) || value === Infinity) && (value as number) > 0,
-  ],
+  attempts: COUNT,
   delay: ['milliseconds or a function', (value) => isDelay(value) || FUNCTION[1](value)],
   when: FUNCTION,
 };
@@ -67,7 +63,7 @@ export function retry(options: RetryOptions): Wrapper {
       if (!isDelay(milliseconds))
         throw fault('INVALID_CALL', frame.location, '"delay" must give milliseconds.', { cause: reason });
       if (milliseconds > 0 && frame.run.isSync) throw asyncStep(frame.location, { cause: reason });
-      yield* wait(next.rewind?.(thrown));
+      yield* wait(next.attempts?.rewind(thrown));
       // A long run of attempts that never wait would starve the timer of a timeout.
       if (milliseconds > 0 || (count % 100 === 0 && frame.signal && !frame.run.isSync))
         yield* sleep(frame, milliseconds);
@@ -85,16 +81,7 @@ function wants(frame: Frame, when: NonNullable<RetryOptions['when']>, reason: un
 }
 
 function* sleep(frame: Frame, milliseconds: number): Task {
-  const { signal } = frame;
   throwIfStopped(frame);
-  yield new Promise<void>((resolve) => {
-    const wake = (): void => {
-      clearTimeout(timer);
-      signal?.removeEventListener('abort', wake);
-      resolve();
-    };
-    const timer = setTimeout(wake, milliseconds);
-    signal?.addEventListener('abort', wake);
-  });
+  yield pause(milliseconds, frame.signal);
   throwIfStopped(frame);
 }

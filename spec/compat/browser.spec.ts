@@ -8,7 +8,7 @@ import { toMermaid } from 'operable';
 import { chromium } from 'playwright-core';
 import { folderOf } from '../../examples/support/programs.js';
 import { build } from '../properties/build.js';
-import { programs } from '../properties/programs.js';
+import { branchingPrograms, programs } from '../properties/programs.js';
 import { define, noop, passThrough } from '../support/helpers.js';
 import { packedProject, TOUR_ANSWER } from './project.js';
 
@@ -54,7 +54,7 @@ describe('in Chromium', () => {
 
     it('parses the diagrams of random operations', async () => {
       const charts = fc
-        .sample(programs, { seed: 1, numRuns: 40 })
+        .sample(fc.oneof(programs, branchingPrograms), { seed: 1, numRuns: 40 })
         .map((program) => toMermaid(build(program, {}, false)));
       const types = await page.evaluate(
         (all) => Promise.all(all.map(async (chart) => (await mermaid.parse(chart)).diagramType)),

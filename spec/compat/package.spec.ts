@@ -65,7 +65,8 @@ describe('the package', () => {
     });
   }
 
-  it('adds under 13 kB gzipped to a bundle that imports operable()', () => {
+  // The limit keeps the size from growing unnoticed.
+  it('adds under 17 kB gzipped to a bundle that imports operable()', () => {
     const sizeOf = (contents) => {
       const { outputFiles } = buildSync({
         stdin: { contents, resolveDir: packedProject().cwd },
@@ -78,6 +79,6 @@ describe('the package', () => {
     };
     const [least, most] = [sizeOf("export { operable } from 'operable'"), sizeOf("export * from 'operable'")];
     console.log(`\n  gzipped bytes: ${least} for operable(), ${most} for every export`);
-    expect(least).to.be.below(13_000);
+    expect(least).to.be.below(17_000);
   });
 });

@@ -4,10 +4,12 @@ import { Context } from 'operable';
 import { define, heat } from '../support/helpers.js';
 import { build, observe } from './build.js';
 import { predict } from './model.js';
-import { programs } from './programs.js';
+import { branchingPrograms, programs } from './programs.js';
 
 const SETTINGS = { seed: Number(process.env.SEED ?? 20_261), numRuns: Number(process.env.RUNS ?? 1000) };
-const forEachProgram = (check) => fc.assert(fc.asyncProperty(programs, check), SETTINGS);
+const anyProgram = fc.oneof(programs, branchingPrograms);
+const forEachProgram = (check) =>
+  fc.assert(fc.asyncProperty(anyProgram, check), { ...SETTINGS, numRuns: SETTINGS.numRuns * 2 });
 
 // The root hook fails any of these if a rejection goes unhandled.
 describe('random operations', function () {
@@ -36,7 +38,7 @@ describe('random operations', function () {
           .and.deep.equal(predict(program, false));
         expect(await observe(world, (signal) => Op[method]({}, { signal }))).to.deep.equal(predict(program));
       };
-      return fc.assert(fc.asyncProperty(programs, check), { ...SETTINGS, numRuns: SETTINGS.numRuns / 5 });
+      return fc.assert(fc.asyncProperty(anyProgram, check), { ...SETTINGS, numRuns: SETTINGS.numRuns / 5 });
     });
   }
 

@@ -2,6 +2,7 @@ import { expect } from 'chai';
 import { configure, operable, OperableError } from 'operable';
 
 export const tick = () => new Promise(setImmediate);
+export const ticks = (count) => (count > 1 ? tick().then(() => ticks(count - 1)) : tick());
 export const noop = () => {};
 export const SILENT = { debug: noop, info: noop, warn: noop, error: noop };
 export const passThrough = (_ctx, next) => next();

@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import { compose, operable, retry, stepsOf, toMermaid } from 'operable';
 import { z } from 'zod';
+import { edgesOf } from '../../support/diagrams.js';
 import { define, expectRefusal, noop, passThrough, recorder } from '../../support/helpers.js';
 
 const { log } = recorder();
@@ -51,15 +52,6 @@ describe('stepsOf', () => {
 });
 
 describe('toMermaid', () => {
-  /** The edges, with labels in place of ids. */
-  function edgesOf(Op) {
-    const chart = toMermaid(Op);
-    const labels = Object.fromEntries([...chart.matchAll(/(\w+)[[({]+"(.*)"/g)].map(([, id, label]) => [id, label]));
-    return [...chart.matchAll(/^ *(\w+) (\S+>\S*) (\w+)$/gm)].map(
-      ([, from, arrow, to]) => `${labels[from]} ${arrow} ${labels[to]}`,
-    );
-  }
-
   it('leads each step to the next on each track', () => {
     const Op = define((op) =>
       op

@@ -1,0 +1,125 @@
+// What `each` and `parallel` share: work that runs at once, each piece on a context of its own.
+import type { RunContext } from '../engine/context.js';
+import { Frame } from '../engine/frame.js';
+import { observed } from '../engine/observer.js';
+import { markReported } from '../engine/reports.js';
+import { adopt } from '../engine/returned.js';
+import { chooseException, logIfUnheard } from '../engine/several-exceptions.js';
+import type { Thrown } from '../engine/waiting.js';
+import { isThenable, type MaybePromise } from '../values.js';
+
+/** What is to be run. */
+export interface Branching {
+  readonly kind: 'item' | 'branch';
+  readonly count: number;
+  readonly concurrency: number;
+  /** Whether the rest still start after a failure. They never do after an exception. */
+  readonly keepGoing: boolean;
+  contextOf(index: number): RunContext;
+  /** Runs what the branch's frame holds. */
+  readonly run: (branch: Frame) => unknown;
+  onEnd?(index: number, ctx: RunContext): void;
+}
+
+export class Branches {
+  /** How many have started. They start in order. */
+  started = 0;
+  readonly #parent: Frame;
+  readonly #branching: Branching;
+  /** Only those that leave something behind are kept, so that a long list holds little memory. */
+  readonly #kept: Frame[] = [];
+  #last: Frame | undefined;
+  #isStopped = false;
+
+  constructor(parent: Frame, branching: Branching) {
+    this.#parent = parent;
+    this.#branching = branching;
+  }
+
+  /** Ends when all that have started have ended. It never throws. */
+  run(): MaybePromise<unknown> {
+    const lanes: Promise<void>[] = [];
+    while (lanes.length < this.#branching.concurrency) {
+      const waiting = this.#runUntilOneWaits();
+      if (!waiting) break;
+      lanes.push(this.#finishLane(waiting));
+    }
+    return lanes.length > 0 ? Promise.all(lanes) : undefined;
+  }
+
+  /**
+   * Hands what the branches have finished to the parent, in their order. If they ended badly, it gives the exception to
+   * throw, or else makes the parent adopt the first error or failure.
+   */
+  join(): { thrown: Thrown | undefined; hasEndedWell: boolean } {
+    const parent = this.#parent;
+    const branches = this.#kept.sort((one, other) => (one.index as number) - (other.index as number));
+    for (const branch of branches) {
+      parent.takeOverUndoables(branch);
+      parent.halted ||= branch.halted;
+      branch.reported?.forEach(
+        (location, error) => parent.reported?.has(error) || markReported(parent, error, location),
+      );
+    }
+    parent.ctx.lastStep = this.#last?.ctx.lastStep ?? parent.ctx.lastStep;
+
+    const thrown = chooseException(
+      parent,
+      branches.flatMap((branch) => branch.thrown ?? []),
+    );
+    const errored = branches.filter((branch) => !branch.thrown && branch.ctx.isError);
+    const failed = thrown ? undefined : (errored[0] ?? branches.find((branch) => this.#stopsTheRest(branch)));
+    for (const branch of errored) if (branch !== failed) logIfUnheard(branch.ctx.result);
+    if (thrown) parent.culprit = parent.reported?.get(thrown.error);
+    if (failed) adopt(parent, failed.ctx);
+    return { thrown, hasEndedWell: !thrown && !failed };
+  }
+
+  /** A lane takes one branch after another. */
+  async #finishLane(waiting: Waiting | undefined): Promise<void> {
+    for (; waiting; waiting = this.#runUntilOneWaits()) {
+      try {
+        await waiting.promise;
+      } catch (error) {
+        waiting.branch.thrown = { error };
+      }
+      this.#end(waiting.branch);
+    }
+  }
+
+  #runUntilOneWaits(): Waiting | undefined {
+    const parent = this.#parent;
+    const { kind, count, run } = this.#branching;
+    while (!this.#isStopped && this.started < count) {
+      const ctx = this.#branching.contextOf(this.started);
+      const branch = (this.#last = ctx.frame = new Frame(parent.binding, parent.body, ctx, parent.run, parent));
+      branch.node = parent.node;
+      branch.index = this.started++;
+      try {
+        const promise = observed(kind, branch, parent.node, run);
+        if (isThenable(promise)) return { branch, promise };
+      } catch (error) {
+        branch.thrown = { error };
+      }
+      this.#end(branch);
+    }
+    return undefined;
+  }
+
+  #end(branch: Frame): void {
+    const isLast = this.#stopsTheRest(branch);
+    branch.ctx.frame = undefined;
+    this.#isStopped ||= isLast;
+    if (isLast || branch.undoables || branch.halted) this.#kept.push(branch);
+    this.#branching.onEnd?.(branch.index as number, branch.ctx);
+  }
+
+  #stopsTheRest({ thrown, ctx }: Frame): boolean {
+    return thrown !== undefined || (this.#branching.keepGoing ? ctx.isError : !ctx.isSuccess);
+  }
+}
+
+interface Waiting {
+  readonly branch: Frame;
+  readonly promise: PromiseLike<unknown>;
+}

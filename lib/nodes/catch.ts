@@ -1,0 +1,37 @@
+import { isFatal } from '../engine/exceptions.js';
+import { type Frame, throwIfStopped } from '../engine/frame.js';
+import { invoke } from '../engine/invoke.js';
+import { observed } from '../engine/observer.js';
+import { FINISHED, type PlanNode } from '../engine/plan.js';
+import { applyReturned } from '../engine/returned.js';
+import { andThen, rethrow, runTask, type Task, type Thrown, wait, whenEnded } from '../engine/waiting.js';
+import { runMembers } from './members.js';
+
+/** The node that a `catch` option puts around a step and its wrappers. Its target is the handler. */
+export function startCatch(frame: Frame, node: PlanNode): unknown {
+  const { ctx } = frame;
+  const { track } = ctx;
+  return whenEnded(
+    () => runMembers(frame),
+    (thrown) => {
+      // When not strict, the exception is on the failure track by now.
+      const canHandle = thrown ? !isFatal(frame, thrown.error) : ctx.isError && ctx.track !== track;
+      if (canHandle) return runTask(askHandler(frame, node, thrown));
+      rethrow(thrown);
+      return FINISHED;
+    },
+  );
+}
+
+function* askHandler(frame: Frame, node: PlanNode, thrown: Thrown | undefined): Task<unknown> {
+  const { ctx } = frame;
+  const { track, result } = ctx;
+  const ask = (): unknown =>
+    andThen(invoke(frame, node.target, thrown ? thrown.error : result, ctx), (returned) => {
+      applyReturned(frame, returned);
+    });
+  yield* wait(observed('catch', frame, node, ask));
+  if (ctx.track === track) rethrow(thrown);
+  throwIfStopped(frame);
+  return FINISHED;
+}
