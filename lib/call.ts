@@ -1,9 +1,9 @@
 // `call` and `callAsync`: from their arguments to a run.
-import { OTHER_VERSION, VERSION } from './copies.js';
+import { OTHER_VERSION } from './copies.js';
 import { wrapPlan } from './definition/build-plan.js';
 import { checkNode } from './definition/check.js';
 import type { Method } from './definition/declaration.js';
-import { RunContext } from './engine/context.js';
+import { OF_THIS_VERSION, RunContext } from './engine/context.js';
 import { type Binding, Body, type Plan } from './engine/plan.js';
 import { startRun } from './engine/run.js';
 import { fault } from './errors.js';
@@ -54,5 +54,5 @@ export function call(binding: Binding, isSync: boolean, input: unknown, options?
 }
 
 function checkVersion(ctx: RunContext, plan: Plan): void {
-  if (ctx.version !== VERSION) throw fault('INVALID_CALL', plan, `the context ${OTHER_VERSION}`);
+  if (!(OF_THIS_VERSION in ctx)) throw fault('INVALID_CALL', plan, `the context ${OTHER_VERSION}`);
 }

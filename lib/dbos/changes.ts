@@ -25,7 +25,7 @@ interface Loan {
  * So a run changes only through `applyChanges`, as its replay will.
  */
 export function lendCopies(ctx: RunContext, location: StepLocation): Loan {
-  const { params, state, result, track, lastStep } = ctx;
+  const { params, state, result, trackState: track, lastStep } = ctx;
   const originals = { ...state };
   const before = new Map<string, string>();
   const uncopied = new Map<string, Thrown>();
@@ -71,7 +71,7 @@ export function lendCopies(ctx: RunContext, location: StepLocation): Loan {
     for (const key of Object.keys(originals)) if (!(key in state)) (changes.deleted ??= []).push(key);
     ifChanged(ctx.params, 'params', (stored) => (changes.params = stored));
     ifChanged(ctx.result, 'result', (stored) => (changes.result = stored));
-    if (ctx.track !== lentTrack) changes.track = trackOf(ctx);
+    if (ctx.trackState !== lentTrack) changes.track = trackOf(ctx);
     if (ctx.lastStep !== lastStep) changes.lastAt = { operation: location.operation, name: ctx.lastStep };
 
     for (const key of Reflect.ownKeys(state)) Reflect.deleteProperty(state, key);
@@ -90,7 +90,7 @@ export function applyChanges(ctx: RunContext, { set, deleted, params, result, tr
   const newResult = result === undefined ? ctx.result : decode(result);
   // A result that was only changed in place must not look as if the track had been set.
   if (track) ctx.restoreTrack({ ...track, result: newResult, failedAt: track.failedAt });
-  else ctx.restoreTrack(Object.assign(ctx.track, { result: newResult }));
+  else ctx.restoreTrack(Object.assign(ctx.trackState, { result: newResult }));
   ctx.lastStep = lastAt?.name ?? ctx.lastStep;
 }
 

@@ -47,20 +47,24 @@ export class OperationBinding implements Binding {
   }
 }
 
-const instanceBindings = new WeakMap<object, Binding>();
+/** Of instances, and of classes behind a proxy. They share the plan of their class. */
+const otherBindings = new WeakMap<object, Binding>();
 
-/** The current binding of an operation class or instance. Instances share the plan of their class. */
+/** The current binding of an operation class or instance. */
 export function currentBinding(operation: object): Binding {
-  if (typeof operation === 'function') {
-    const definition = definitionOf(operation as Owner);
-    const { owner } = definition;
-    if (definition.binding?.lateEditCount !== lateEdits.count) {
-      definition.binding = new OperationBinding(owner, buildPlan(owner, definition.operation, definition.publish()));
-    }
-    return definition.binding;
+  const owner = ownerOf(operation);
+  const definition = definitionOf(owner);
+  if (definition.binding?.lateEditCount !== lateEdits.count) {
+    const plan = buildPlan(definition.owner, definition.operation, definition.publish());
+    definition.binding = new OperationBinding(definition.owner, plan);
   }
-  const { owner, plan } = currentBinding(ownerOf(operation));
-  let binding = instanceBindings.get(operation);
-  if (binding?.plan !== plan) instanceBindings.set(operation, (binding = new OperationBinding(owner, plan, operation)));
+  if (operation === definition.owner) return definition.binding;
+
+  const { plan } = definition.binding;
+  let binding = otherBindings.get(operation);
+  if (binding?.plan !== plan) {
+    binding = new OperationBinding(owner, plan, operation === owner ? undefined : operation);
+    otherBindings.set(operation, binding);
+  }
   return binding;
 }

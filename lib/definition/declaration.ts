@@ -1,3 +1,4 @@
+import { sharedByCopies, versionedSymbol } from '../copies.js';
 import { isOperation } from '../engine/plan.js';
 import { fault, type StepLocation } from '../errors.js';
 import { BOOLEAN, checkOptions, COUNT, METHOD, type Rule, STRING, WRAPPERS } from '../options.js';
@@ -46,7 +47,7 @@ export type Edit =
   | { readonly kind: 'accepts'; readonly schema: StandardSchema };
 
 /** `call` and `callAsync`, which are easily passed as a step by mistake. */
-export const CALL_METHODS = new WeakSet<object>();
+export const CALL_METHODS = sharedByCopies(versionedSymbol('call methods'), new WeakSet<object>());
 
 const GROUP_OPTIONS: Record<string, Rule> = {
   name: STRING,

@@ -1,4 +1,4 @@
-import { VERSION } from '../copies.js';
+import { versionedSymbol } from '../copies.js';
 import { fault, type StepLocation } from '../errors.js';
 import type { Status } from '../types/context.js';
 import type { TraceNode } from '../types/trace.js';
@@ -24,6 +24,9 @@ export interface Track {
   readonly tags: readonly string[];
   readonly failedAt: StepLocation | undefined;
 }
+
+/** Only a context of this version has this key. */
+export const OF_THIS_VERSION = versionedSymbol('context');
 
 const NO_TAGS: readonly string[] = Object.freeze([]);
 const BY_HAND: StepLocation = { operation: 'Context' };
@@ -61,7 +64,6 @@ export class RunContext {
   #failedAt: StepLocation | undefined;
   #track: Track | undefined;
   #frame: Frame | undefined;
-  #isLinked = false;
 
   /** `copy` is a copy of the params that has already been checked. */
   constructor(params?: unknown, location = BY_HAND, copy?: object) {
@@ -181,8 +183,8 @@ export class RunContext {
 
   // The rest is the engine's, and is not in the public type.
 
-  get version(): string {
-    return VERSION;
+  get [OF_THIS_VERSION](): unknown {
+    return true;
   }
 
   /** The innermost frame that is running on this context. */
@@ -194,21 +196,12 @@ export class RunContext {
     this.#frame = frame;
   }
 
-  /** Whether it was made by a call with `parent`. */
-  get isLinked(): boolean {
-    return this.#isLinked;
-  }
-
-  link(): void {
-    this.#isLinked = true;
-  }
-
   get failedAt(): StepLocation | undefined {
     return this.#failedAt;
   }
 
   /** The same object until the track is set again, even to what it was. So `!==` tells that someone has set it. */
-  get track(): Track {
+  get trackState(): Track {
     return (this.#track ??= { status: this.status, result: this.result, tags: this.tags, failedAt: this.#failedAt });
   }
 
@@ -238,7 +231,7 @@ export class RunContext {
 
   /** Around a failure step the track is off from the start, so only a failure that came after `earlier` counts. */
   hasFailedSince(earlier: Track): boolean {
-    return !this.isSuccess && this.track !== earlier;
+    return !this.isSuccess && this.trackState !== earlier;
   }
 
   useParams(params: object): void {

@@ -74,6 +74,8 @@ export class Frame {
   declare undoes?: Undoable;
   /** On the frame that holds an item of `each` or a branch of `parallel`, its index. */
   index: number | undefined;
+  /** On that frame too: the set that it joins whenever a turn inside it ends badly. */
+  troubled: Set<Frame> | undefined;
 
   constructor(
     readonly binding: Binding,
@@ -107,6 +109,12 @@ export class Frame {
 
   remember(rollback: Reference): void {
     (this.undoables ??= []).push({ frame: this, node: this.node, rollback, params: this.ctx.params });
+  }
+
+  /** Lets each `each` and `parallel` around it know that it may be about to fail. */
+  warnBranches(): void {
+    this.troubled?.add(this);
+    this.parent?.warnBranches();
   }
 
   /** Makes what an inner frame has finished this frame's to undo. */

@@ -99,6 +99,7 @@ function endTurn(frame: Frame, thrown: Thrown | undefined): Waiting {
   const ending = frame.calls ? runTask(endCalls(frame, thrown)) : thrown;
   if (isThenable(ending)) return ending.then(rethrow);
   if (ending) handleException(frame, ending.error);
+  if (ending || !frame.ctx.isSuccess) frame.warnBranches();
   return undefined;
 }
 

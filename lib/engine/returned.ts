@@ -1,5 +1,6 @@
 // What becomes of a value that user code returns.
 import { settings } from '../config.js';
+import { sharedByCopies, versionedSymbol } from '../copies.js';
 import { fault, type StepLocation } from '../errors.js';
 import { err, ok, type Outcome } from '../outcome.js';
 import { describe, isPlain, kindOf } from '../values.js';
@@ -9,17 +10,23 @@ import type { Frame } from './frame.js';
 /** A step may return anything, but a data step must say how it went. */
 export function applyStepValue(frame: Frame, value: unknown): void {
   if (value !== undefined && applyReturned(frame, failedLinkedChild(value) ?? value)) return;
-  const isAllLinked = Array.isArray(value) && value.length > 0 && value.every(isLinkedChild);
-  if (frame.node.kind === 'flow' && !isAllLinked) applyOutcome(frame.ctx, wrapBareValue(frame, value));
+  if (frame.node.kind !== 'flow') return;
+  const isAllLinked =
+    Array.isArray(value) && value.length > 0 && value.every((item) => linkedContexts.has(item as object));
+  if (!isAllLinked) applyOutcome(frame.ctx, wrapBareValue(frame, value));
 }
+
+/** Those that a call with `parent` made. */
+export const linkedContexts = sharedByCopies(versionedSymbol('linked'), new WeakSet<object>());
 
 /** In an array such as `Promise.all` gives, the first linked child that is off the success track. */
 export function failedLinkedChild(value: unknown): RunContext | undefined {
-  return Array.isArray(value) ? value.filter(isLinkedChild).find((child) => !child.isSuccess) : undefined;
-}
-
-function isLinkedChild(value: unknown): value is RunContext {
-  return kindOf(value) === 'context' && (value as RunContext).isLinked;
+  if (!Array.isArray(value)) return undefined;
+  for (let index = 0; index < value.length; index++) {
+    const item = value[index] as RunContext;
+    if (linkedContexts.has(item) && !item.isSuccess) return item;
+  }
+  return undefined;
 }
 
 /** An outcome sets the track, and another context is adopted. Gives `false` for all else. */

@@ -29,7 +29,7 @@ export function* undo(frame: Frame, kept: number, thrown: Thrown | undefined): T
 /** The rollback sees the params that its step saw, and has a frame of its own, so it can change nothing of the run. */
 function* runRollback(parent: Frame, undoable: Undoable): Task<Thrown | undefined> {
   const { binding, ctx } = undoable.frame;
-  const { frame: outerFrame, params, track, lastStep } = ctx;
+  const { frame: outerFrame, params, trackState: track, lastStep } = ctx;
   const frame = new Frame(binding, undoable.frame.body, ctx, parent.run, parent);
   frame.undoes = undoable;
   // A timeout that has run out must not cut the undoing short.

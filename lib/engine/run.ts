@@ -5,6 +5,7 @@ import { everyRun, observed, type Observer } from './observer.js';
 import { runOperation } from './operation.js';
 import type { Binding, Body } from './plan.js';
 import { nextCallNumber } from './reports.js';
+import { linkedContexts } from './returned.js';
 import { contextBusy } from './stray-calls.js';
 import { rethrow, whenEnded } from './waiting.js';
 
@@ -68,7 +69,7 @@ function runForCaller(frame: Frame, caller: Frame): unknown {
   const isLinked = ctx !== caller.ctx;
   // On a rollback's own context it starts on the success track, or it would do nothing, and must end on it.
   const isPartOfRollback = caller.undoes && !isLinked;
-  if (isLinked) ctx.link();
+  if (isLinked) linkedContexts.add(ctx);
   if (isPartOfRollback) ctx.setTrack('success', ctx.result, []);
 
   const result = whenEnded(

@@ -20,7 +20,7 @@ export function chooseException(frame: Frame, exceptions: readonly Thrown[]): Th
   return chosen;
 }
 
-function isFailedRollback({ error }: Thrown): boolean {
+export function isFailedRollback({ error }: Thrown): boolean {
   return codeOf(error) === 'ROLLBACK_FAILED';
 }
 

@@ -1,6 +1,6 @@
 import { codeOf, fault, type StepLocation } from '../errors.js';
 import type { Calls, Frame } from './frame.js';
-import { chooseException, logIfUnheard } from './several-exceptions.js';
+import { chooseException, isFailedRollback, logIfUnheard } from './several-exceptions.js';
 import { type Task, type Thrown, wait, whenEnded } from './waiting.js';
 
 export function contextBusy(location: StepLocation, options?: { cause: unknown; errors?: unknown[] }): Error {
@@ -15,26 +15,27 @@ export function contextBusy(location: StepLocation, options?: { cause: unknown; 
  */
 export function* endCalls(frame: Frame, thrown: Thrown | undefined): Task<Thrown | undefined> {
   const calls = frame.calls as Calls;
-  // What linked calls threw after the step's own exception, the step cannot have seen: Promise.all drops it.
-  const seen = calls.exceptions.findIndex(({ error }) => thrown && Object.is(error, thrown.error));
-  const unseen = seen < 0 ? [] : calls.exceptions.slice(seen + 1);
   const hasSharedContext = [...calls.open.keys()].some(({ ctx }) => ctx === frame.ctx);
   const hasStrays = calls.open.size > 0;
-  if (hasStrays) unseen.push(...(yield* stopStrays(frame, calls, thrown)));
+  const ofStrays = hasStrays ? yield* stopStrays(frame, calls, thrown) : [];
   frame.calls = undefined;
   if (thrown || hasStrays || !frame.ctx.isSuccess)
     for (const error of calls.errors) if (error !== frame.ctx.result && error !== thrown?.error) logIfUnheard(error);
-  if (!thrown && !hasStrays) return undefined;
 
-  const [first] = unseen;
+  const [first] = ofStrays;
   if (first && hasSharedContext) {
     thrown = { error: contextBusy(frame.location, { cause: first.error, errors: thrown && [thrown.error] }) };
-    unseen.shift();
+  } else if (hasStrays) {
+    thrown ??= { error: contextBusy(frame.location, first && { cause: first.error }) };
   }
-  return chooseException(frame, [
-    thrown ?? { error: contextBusy(frame.location, first && { cause: first.error }) },
-    ...unseen,
-  ]);
+  // A step that goes on has handled what its linked calls threw, but no step can handle a failed rollback.
+  if (!thrown) return chooseException(frame, calls.exceptions.filter(isFailedRollback));
+  // Promise.all passes on one exception, and drops the others.
+  const cause = (thrown.error as Error | undefined)?.cause;
+  const dropped = calls.exceptions.filter(
+    (each) => each.error !== calls.stopped && (each.error !== cause || isFailedRollback(each)),
+  );
+  return chooseException(frame, [thrown, ...dropped]);
 }
 
 /** Gives the exceptions of their own that they ended with. Under `call` they cannot be waited for. */

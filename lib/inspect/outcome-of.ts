@@ -9,12 +9,12 @@ export function proceedAndJudge(
   onEnd: (outcome: TraceOutcome, thrown?: Thrown) => void,
 ): unknown {
   const wasOnTrack = ctx.isSuccess;
-  const { track } = ctx;
+  const track = ctx.trackState;
   const isCall = location.name === undefined;
   return whenEnded(proceed, (thrown, value) => {
     if (thrown) onEnd('error', thrown);
     else if (kind === 'rollback') onEnd('ran');
-    else if (kind === 'catch' && ctx.track === track) onEnd('ran');
+    else if (kind === 'catch' && ctx.trackState === track) onEnd('ran');
     else if (kind === 'catch' && ctx.isSuccess) onEnd('recovered');
     else if (wasOnTrack || isCall) onEnd(ctx.status);
     else onEnd(ctx.isSuccess ? 'recovered' : 'ran');

@@ -86,7 +86,7 @@ export class Attempts {
     }
     if (!this.hasRun && !last) for (const node of (this.#node.body as Body).nodes) skip(this.#frame, node, 'wrapper');
     // An exception that the wrapper caught without setting the track must not pass for a success.
-    return this.#fatal ?? thrown ?? (last?.trackAfter === this.#frame.ctx.track ? last.thrown : undefined);
+    return this.#fatal ?? thrown ?? (last?.trackAfter === this.#frame.ctx.trackState ? last.thrown : undefined);
   }
 
   #oneAtATime(work: () => unknown): MaybePromise<void> {
@@ -102,7 +102,8 @@ export class Attempts {
 
   #end(thrown: Thrown | undefined): void {
     const { ctx, run } = this.#frame;
-    if (this.#before) this.#last = { before: this.#before, thrown, trackAfter: ctx.track, stateAfter: copyState(ctx) };
+    if (this.#before)
+      this.#last = { before: this.#before, thrown, trackAfter: ctx.trackState, stateAfter: copyState(ctx) };
     this.#before = undefined;
     this.#isRunning = false;
     if (!thrown) return;

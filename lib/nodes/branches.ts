@@ -28,6 +28,9 @@ export class Branches {
   readonly #branching: Branching;
   /** Only those that leave something behind are kept, so that a long list holds little memory. */
   readonly #kept: Frame[] = [];
+  readonly #troubled = new Set<Frame>();
+  #running = 0;
+  #onAllEnded: (() => void) | undefined;
   #last: Frame | undefined;
   #isStopped = false;
 
@@ -38,13 +41,8 @@ export class Branches {
 
   /** Ends when all that have started have ended. It never throws. */
   run(): MaybePromise<unknown> {
-    const lanes: Promise<void>[] = [];
-    while (lanes.length < this.#branching.concurrency) {
-      const waiting = this.#runUntilOneWaits();
-      if (!waiting) break;
-      lanes.push(this.#finishLane(waiting));
-    }
-    return lanes.length > 0 ? Promise.all(lanes) : undefined;
+    this.#startMore();
+    return this.#running > 0 ? new Promise<void>((resolve) => (this.#onAllEnded = resolve)) : undefined;
   }
 
   /**
@@ -75,40 +73,60 @@ export class Branches {
     return { thrown, hasEndedWell: !thrown && !failed };
   }
 
-  /** A lane takes one branch after another. */
-  async #finishLane(waiting: Waiting | undefined): Promise<void> {
-    for (; waiting; waiting = this.#runUntilOneWaits()) {
+  #startMore(): void {
+    const { count, concurrency } = this.#branching;
+    while (!this.#isStopped && this.started < count && this.#running < concurrency && !this.#isOneFailing()) {
+      const branch = this.#newBranch();
       try {
-        await waiting.promise;
-      } catch (error) {
-        waiting.branch.thrown = { error };
-      }
-      this.#end(waiting.branch);
-    }
-  }
-
-  #runUntilOneWaits(): Waiting | undefined {
-    const parent = this.#parent;
-    const { kind, count, run } = this.#branching;
-    while (!this.#isStopped && this.started < count) {
-      const ctx = this.#branching.contextOf(this.started);
-      const branch = (this.#last = ctx.frame = new Frame(parent.binding, parent.body, ctx, parent.run, parent));
-      branch.node = parent.node;
-      branch.index = this.started++;
-      try {
-        const promise = observed(kind, branch, parent.node, run);
-        if (isThenable(promise)) return { branch, promise };
+        const running = observed(this.#branching.kind, branch, branch.node, this.#branching.run);
+        if (isThenable(running)) {
+          this.#running++;
+          running.then(
+            () => this.#endLater(branch, undefined),
+            (error: unknown) => this.#endLater(branch, { error }),
+          );
+          continue;
+        }
       } catch (error) {
         branch.thrown = { error };
       }
       this.#end(branch);
     }
-    return undefined;
+  }
+
+  #newBranch(): Frame {
+    const parent = this.#parent;
+    const ctx = this.#branching.contextOf(this.started);
+    const branch = (this.#last = ctx.frame = new Frame(parent.binding, parent.body, ctx, parent.run, parent));
+    branch.node = parent.node;
+    branch.index = this.started++;
+    branch.troubled = this.#troubled;
+    return branch;
+  }
+
+  /** While one is off the track or undoes itself, it may yet recover, so the rest wait to start. */
+  #isOneFailing(): boolean {
+    if (this.#running === 0 || this.#troubled.size === 0) return false;
+    for (const branch of this.#troubled) {
+      const isUndoing = branch.ctx.frame?.undoes !== undefined && (branch.ctx.isSuccess || !this.#branching.keepGoing);
+      if (isUndoing || this.#stopsTheRest(branch)) return true;
+      this.#troubled.delete(branch);
+    }
+    return false;
+  }
+
+  #endLater(branch: Frame, thrown: Thrown | undefined): void {
+    this.#running--;
+    branch.thrown = thrown;
+    this.#end(branch);
+    this.#startMore();
+    if (this.#running === 0) this.#onAllEnded?.();
   }
 
   #end(branch: Frame): void {
     const isLast = this.#stopsTheRest(branch);
     branch.ctx.frame = undefined;
+    this.#troubled.delete(branch);
     this.#isStopped ||= isLast;
     if (isLast || branch.undoables || branch.halted) this.#kept.push(branch);
     this.#branching.onEnd?.(branch.index as number, branch.ctx);
@@ -117,9 +135,4 @@ export class Branches {
   #stopsTheRest({ thrown, ctx }: Frame): boolean {
     return thrown !== undefined || (this.#branching.keepGoing ? ctx.isError : !ctx.isSuccess);
   }
-}
-
-interface Waiting {
-  readonly branch: Frame;
-  readonly promise: PromiseLike<unknown>;
 }

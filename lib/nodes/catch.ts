@@ -5,17 +5,18 @@ import { observed } from '../engine/observer.js';
 import { FINISHED, type PlanNode } from '../engine/plan.js';
 import { applyReturned } from '../engine/returned.js';
 import { andThen, rethrow, runTask, type Task, type Thrown, wait, whenEnded } from '../engine/waiting.js';
+import { kindOf } from '../values.js';
 import { runMembers } from './members.js';
 
 /** The node that a `catch` option puts around a step and its wrappers. Its target is the handler. */
 export function startCatch(frame: Frame, node: PlanNode): unknown {
   const { ctx } = frame;
-  const { track } = ctx;
+  const track = ctx.trackState;
   return whenEnded(
     () => runMembers(frame),
     (thrown) => {
       // When not strict, the exception is on the failure track by now.
-      const canHandle = thrown ? !isFatal(frame, thrown.error) : ctx.isError && ctx.track !== track;
+      const canHandle = thrown ? !isFatal(frame, thrown.error) : ctx.isError && ctx.trackState !== track;
       if (canHandle) return runTask(askHandler(frame, node, thrown));
       rethrow(thrown);
       return FINISHED;
@@ -25,13 +26,14 @@ export function startCatch(frame: Frame, node: PlanNode): unknown {
 
 function* askHandler(frame: Frame, node: PlanNode, thrown: Thrown | undefined): Task<unknown> {
   const { ctx } = frame;
-  const { track, result } = ctx;
+  const { trackState: track, result } = ctx;
   const ask = (): unknown =>
     andThen(invoke(frame, node.target, thrown ? thrown.error : result, ctx), (returned) => {
-      applyReturned(frame, returned);
+      // Notifying someone, however that went, has not handled the exception.
+      if (kindOf(returned) === 'outcome') applyReturned(frame, returned);
     });
   yield* wait(observed('catch', frame, node, ask));
-  if (ctx.track === track) rethrow(thrown);
+  if (ctx.trackState === track) rethrow(thrown);
   throwIfStopped(frame);
   return FINISHED;
 }

@@ -1,5 +1,5 @@
 import { checkParams, RunContext } from '../engine/context.js';
-import type { Frame } from '../engine/frame.js';
+import { type Frame, throwIfStopped } from '../engine/frame.js';
 import { invoke } from '../engine/invoke.js';
 import { observed, skip } from '../engine/observer.js';
 import { bindingOf, FINISHED, isOperation, type PlanNode, type Reference } from '../engine/plan.js';
@@ -51,12 +51,10 @@ function* runItems(frame: Frame, node: PlanNode): Task<unknown> {
 function listItems(frame: Frame): unknown[] | undefined | Promise<unknown[] | undefined> {
   const { ctx, node } = frame;
   return andThen(invoke(frame, node.each as Reference, ctx), (list) => {
+    throwIfStopped(frame);
     if (node.track === 'success' && !ctx.isSuccess) return undefined;
     if (isObject(list) && Symbol.iterator in list) return Array.from(list as Iterable<unknown>);
-    throw fault(
-      'INVALID_CALL',
-      node,
-      `"each" must give an iterable of params, such as [{ id }], not ${describe(list)}.`,
-    );
+    const given = isObject(list) && Symbol.asyncIterator in list ? 'an async one. Gather it first' : describe(list);
+    throw fault('INVALID_CALL', node, `"each" must give an iterable of params, such as [{ id }], not ${given}.`);
   });
 }

@@ -32,7 +32,7 @@ export function parallel(options: { concurrency?: number } = {}): Wrapper {
 
 function* runAtOnce(frame: Frame, concurrency: number): Task {
   const { ctx } = frame;
-  const { track } = ctx;
+  const track = ctx.trackState;
   const members = (frame.node.body as Body).nodes;
   const stateBefore = Object.assign(Object.create(null) as Dictionary, ctx.state);
   const contexts = members.map(() => branchOf(ctx));
@@ -67,25 +67,27 @@ function* runAtOnce(frame: Frame, concurrency: number): Task {
 
   rethrow(thrown);
   if (!hasEndedWell) return;
-  for (const branch of contexts) if (branch.track !== track) ctx.setTrack('success', branch.result, branch.tags);
+  for (const branch of contexts) if (branch.trackState !== track) ctx.setTrack('success', branch.result, branch.tags);
 }
 
 function branchOf(ctx: RunContext): RunContext {
   const branch = new RunContext();
   branch.useParams(ctx.params);
-  branch.restoreTrack(ctx.track);
+  branch.restoreTrack(ctx.trackState);
   Object.assign(branch.state, ctx.state);
   return branch;
 }
 
 function changedEntries(before: Dictionary, after: Dictionary): [string, unknown][] {
-  const stored = Object.entries(after).filter(([key, value]) => !(key in before && Object.is(before[key], value)));
-  const deleted = Object.keys(before).filter((key) => !(key in after));
-  return [...stored, ...deleted.map((key): [string, unknown] => [key, DELETED])];
+  const keys = new Set([...Reflect.ownKeys(before), ...Reflect.ownKeys(after)] as string[]);
+  const valueIn = (state: Dictionary, key: string): unknown => (key in state ? state[key] : DELETED);
+  return [...keys]
+    .filter((key) => !Object.is(valueIn(before, key), valueIn(after, key)))
+    .map((key) => [key, valueIn(after, key)]);
 }
 
 function conflict(frame: Frame, key: string, ...members: PlanNode[]): Error {
   const names = members.map(({ name }) => JSON.stringify(name)).join(' and ');
-  const message = `the branches ${names} set the key ${JSON.stringify(key)} to different values. Give each a key of its own.`;
+  const message = `the branches ${names} set the key ${JSON.stringify(String(key))} to different values. Give each a key of its own.`;
   return fault('STATE_CONFLICT', frame.node, message);
 }

@@ -25,7 +25,7 @@ function entriesOf({ keys, values }: StateCopy): [string, unknown][] {
 }
 
 export function takeSnapshot({ ctx, undoableCount, halted }: Frame): Snapshot {
-  return { undoableCount, halted, track: ctx.track, params: ctx.params, state: copyState(ctx) };
+  return { undoableCount, halted, track: ctx.trackState, params: ctx.params, state: copyState(ctx) };
 }
 
 /** Puts back all that an attempt changed. What its wrapper has stored since `stateAfter` is kept. */

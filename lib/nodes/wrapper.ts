@@ -1,6 +1,6 @@
 // What the library's own wrappers get from the group that calls them.
-import { OTHER_VERSION, VERSION } from '../copies.js';
-import type { RunContext } from '../engine/context.js';
+import { OTHER_VERSION } from '../copies.js';
+import { OF_THIS_VERSION, type RunContext } from '../engine/context.js';
 import type { Frame } from '../engine/frame.js';
 import { fault } from '../errors.js';
 import type { MaybePromise } from '../values.js';
@@ -15,8 +15,9 @@ export interface GroupNext {
 
 /** The frame of the group that called one of the library's own wrappers. */
 export function wrapperFrame(maker: string, ctx: unknown, next: unknown): Frame {
-  const { frame, version } = (ctx ?? {}) as Partial<RunContext>;
-  if (frame && version !== VERSION) throw fault('INVALID_CALL', { operation: maker }, `it ${OTHER_VERSION}`);
+  const { frame } = (ctx ?? {}) as Partial<RunContext>;
+  if (frame && !(OF_THIS_VERSION in frame.ctx))
+    throw fault('INVALID_CALL', { operation: maker }, `it ${OTHER_VERSION}`);
   if (!frame || !next) throw fault('INVALID_CALL', { operation: maker }, 'it gives a wrapper. Pass that to around.');
   return frame;
 }

@@ -15,11 +15,11 @@ export function* runHooks(hooks: readonly Hook[], ctx: RunContext, sync: boolean
 function* inOrder(hooks: readonly Hook[], ctx: RunContext): Task {
   const { frame } = ctx;
   for (const hook of hooks) {
-    const { track } = ctx;
+    const track = ctx.trackState;
     try {
       let returned = hook();
       if (isThenable(returned)) returned = yield returned;
-      const hasMoved = ctx.frame === frame && ctx.track !== track;
+      const hasMoved = ctx.frame === frame && ctx.trackState !== track;
       if (returned !== ctx || hasMoved) throwIfFailure({ operation: 'An afterCommit hook' }, hasMoved ? ctx : returned);
     } catch (error) {
       if (settings.errorHandlers.length > 0) tellHandlers(error, ctx);

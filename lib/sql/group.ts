@@ -64,7 +64,7 @@ export function* asOneUnit(group: Group, work: (group: Group) => Task<Ending>): 
 /** Runs the group's steps in a scope, and says whether their writes are to be kept. */
 export function* runInside({ adapter, frame, next }: Group, scope: Scope): Task<boolean> {
   const { ctx } = frame;
-  const { track } = ctx;
+  const track = ctx.trackState;
   try {
     yield* wait(awaitable(frame, scope.enter(adapter.client, next)));
   } finally {

@@ -45,7 +45,7 @@ export function retry(options: RetryOptions): Wrapper {
 
   function* loop(frame: Frame, next: GroupNext, limit: number): Task {
     const { ctx } = frame;
-    const { track } = ctx;
+    const track = ctx.trackState;
     for (let count = 1; ; count++) {
       const thrown = yield* exceptionOf(() => awaitable(frame, next()));
       if (!thrown && !ctx.hasFailedSince(track)) return;
@@ -81,7 +81,13 @@ function wants(frame: Frame, when: NonNullable<RetryOptions['when']>, reason: un
 }
 
 function* sleep(frame: Frame, milliseconds: number): Task {
-  throwIfStopped(frame);
-  yield pause(milliseconds, frame.signal);
+  // A call whose step has ended is stopped without a signal, so it must look now and then.
+  const slice = frame.run.parent ? 50 : Infinity;
+  let left = milliseconds;
+  do {
+    throwIfStopped(frame);
+    yield pause(Math.min(left, slice), frame.signal);
+    left -= slice;
+  } while (left > 0);
   throwIfStopped(frame);
 }

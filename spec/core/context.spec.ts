@@ -158,6 +158,24 @@ describe('Context', () => {
     expect(Reflect.ownKeys(Op.call())).to.deep.equal(['status', 'result', 'tags', 'lastStep', 'failedStep']);
   });
 
+  it('may be extended with members of its own, and leaves a returned array of any kind alone', () => {
+    class Tracked extends Context {
+      version = 3;
+      track() {}
+    }
+    class Rows extends Array {
+      constructor(rows) {
+        super(...rows);
+      }
+    }
+    const { proxy, revoke } = Proxy.revocable({}, {});
+    revoke();
+    const Op = define((op) =>
+      op.step(() => new Rows([{}, proxy])).step(throwing('boom'), { catch: () => ok('caught') }),
+    );
+    expect(Op.call(new Tracked()).result).to.equal('caught');
+  });
+
   it('keeps the message of an error in its JSON', () => {
     expect(errored(new RangeError('boom')).toJSON().result).to.deep.equal({ name: 'RangeError', message: 'boom' });
   });

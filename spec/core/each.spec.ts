@@ -12,6 +12,7 @@ import {
   recorder,
   rejectionOf,
   throwing,
+  thrownBy,
   tick,
   ticks,
 } from '../support/helpers.js';
@@ -93,6 +94,33 @@ describe('each', () => {
       .callAsync();
     expect([ctx.result, ctx.failedStep]).to.deep.equal(['slow', 'work']);
     expect(events.slice(3)).to.deep.equal(['end c', 'end b', 'end a', 'undo b', 'failure step']);
+  });
+
+  it('starts none while a failed item still undoes itself or runs its failure steps, unless that one recovers', async () => {
+    const startedWith = async (first, recover) => {
+      const Child = define((op) =>
+        op
+          .step((ctx) => tick(events.push(ctx.params.id)), { rollback: () => ticks(9) })
+          .step((ctx) => (ctx.params.id === 1 ? first(ctx) : ticks(2)))
+          .failure(() => ticks(9).then(recover)),
+      );
+      const each = () => [1, 2, 3, 4].map((id) => ({ id }));
+      await define((op) => op.step(Child, { each, concurrency: 2 }))
+        .callAsync()
+        .catch(noop);
+      return events.splice(0).join('');
+    };
+    expect([
+      await startedWith(failing()),
+      await startedWith(throwing('boom')),
+      await startedWith(failing(), ok),
+    ]).to.deep.equal(['12', '12', '1234']);
+  });
+
+  it('sees an abort during the listing, though the list is empty', () => {
+    const controller = new AbortController();
+    const Op = define((op) => op.step(Item, { each: () => controller.abort('stop') ?? [] }));
+    expect(thrownBy(() => Op.call({}, { signal: controller.signal }))).to.equal('stop');
   });
 
   it('throws the first exception in list order, before any failure, and logs the others', async () => {
@@ -177,6 +205,7 @@ describe('each', () => {
     for (const list of [undefined, 3, 'ab', { length: 1 }])
       expectRefusal(() => over(list).call(), 'INVALID_CALL', 'an iterable');
     expectRefusal(() => over([{ id: 'a' }, 'b']).call(), 'INVALID_CALL', 'such as { id }');
+    expectRefusal(() => over((async function* () {})()).call(), 'INVALID_CALL', 'Gather it first');
     const Stubbed = Object.assign(
       define((op) => op.step('child', { each })),
       { child: Item },

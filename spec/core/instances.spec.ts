@@ -126,6 +126,15 @@ describe('instances', () => {
       expect([proxy.call().result, define((op) => op.step(proxy)).call().result]).to.deep.equal(['echo', 'echo']);
   });
 
+  it('honours the traps of a proxy around a class', () => {
+    const Op = Object.assign(
+      define((op) => op.step('work')),
+      { work: () => ok('real') },
+    );
+    const stubbed = new Proxy(Op, { get: (target, key) => (key === 'work' ? () => ok('stub') : target[key]) });
+    expect([stubbed.call().result, Op.call().result]).to.deep.equal(['stub', 'real']);
+  });
+
   it('gives an instance the steps that were registered after its first call', () => {
     const Op = define((op) => op.step(noop));
     const instance = new Op();

@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { configure, Context, err, ok } from 'operable';
+import { configure, Context, err, ok, retry } from 'operable';
 import {
   captureConsoleErrors,
   collectReports,
@@ -107,6 +107,22 @@ describe('a linked call', () => {
     const error = await rejectionOf(beside(Stuck).callAsync());
     expectFault(error, 'ROLLBACK_FAILED');
     expect([error.cause, error.errors, reported]).to.deep.equal([boom, [stuck], [stuck, boom]]);
+  });
+
+  it('lets no step swallow a failed rollback, and logs what Promise.all dropped, whichever came first', async () => {
+    const Stuck = define((op) => op.step(noop, { rollback: throwing(stuck) }).step(failing()));
+    const Settles = calling((parent) => Promise.allSettled([Stuck.callAsync({}, { parent })]));
+    expectFault(await rejectionOf(Settles.callAsync()), 'ROLLBACK_FAILED');
+    const throws = (error, parent) => define((op) => op.step(throwing(error))).callAsync({}, { parent });
+    const Op = calling((parent) => Promise.all([throws('dropped', parent).then(noop), throws(boom, parent)]));
+    const logged = await captureConsoleErrors(async () => expect(await rejectionOf(Op.callAsync())).to.equal(boom));
+    expect(logged).to.deep.equal([['dropped']]);
+  });
+
+  it('is stopped in the delay of a retry', async () => {
+    const Waits = define((op) => op.step(throwing('once'), { around: retry({ attempts: 2, delay: 3_600_000 }) }));
+    const Op = calling((parent) => Promise.all([Waits.callAsync({}, { parent }), tick().then(throwing(boom))]));
+    expect(await rejectionOf(Op.callAsync())).to.equal(boom);
   });
 
   it('stops and undoes itself in the background under call(), and logs what it throws', async () => {
