@@ -8,7 +8,7 @@ export { andThen, exceptionOf, runTask, type Task, type Thrown, wait, whenEnded 
 // Being a wrapper.
 export { RunContext, type Track } from './engine/context.js';
 export { isFatal } from './engine/exceptions.js';
-export { type Frame, type Run, throwIfStopped } from './engine/frame.js';
+export { type Frame, type Run, stopReason, throwIfStopped } from './engine/frame.js';
 export { CHECK_USE, type PlanNode } from './engine/plan.js';
 export { throwIfFailure } from './engine/returned.js';
 export { type GroupNext, wrapperFrame } from './nodes/wrapper.js';

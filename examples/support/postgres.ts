@@ -1,16 +1,16 @@
 // A throwaway PostgreSQL server on loopback, for the examples and the specs.
-import { execFileSync, spawn } from 'node:child_process';
+import { execFileSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { once } from 'node:events';
-import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
-import { type AddressInfo, createServer } from 'node:net';
-import { tmpdir } from 'node:os';
+import { existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { folderOf, fromCondaForge } from './programs.js';
+import { createHome, freePort, startServer } from './servers.js';
 
 export interface Postgres {
   /** The URL of a database on this server. */
   url(database?: string): string;
+  /** Ends it as a crash would, runs `meanwhile`, and starts it again. */
+  restart(meanwhile?: () => unknown): Promise<void>;
   stop(): Promise<void>;
 }
 
@@ -25,71 +25,34 @@ function findPrograms(): string {
   );
 }
 
-/** PostgreSQL refuses to run as root. */
-function unprivilegedUser(): { uid: number; gid: number } | undefined {
-  const id = (flag: string): number => Number(execFileSync('id', [flag, 'nobody']));
-  return process.getuid?.() === 0 ? { uid: id('-u'), gid: id('-g') } : undefined;
-}
-
-async function freePort(): Promise<number> {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return port;
-}
-
 export async function startPostgres(settings: Record<string, string> = {}): Promise<Postgres> {
   const programs = findPrograms();
-  const user = unprivilegedUser();
-  const home = mkdtempSync(join(tmpdir(), 'operable-postgres-'));
+  const home = createHome('postgres');
   const [port, password] = [await freePort(), randomUUID()];
-  const options = { ...user, cwd: home };
-  writeFileSync(join(home, 'password'), password);
-  if (user) chownSync(home, user.uid, user.gid);
-  const initArguments = [
-    '-D',
-    'data',
-    '-U',
-    'postgres',
-    '--pwfile=password',
-    '-A',
-    'password',
-    '-E',
-    'UTF8',
-    '--no-locale',
-    '--no-sync',
-  ];
-  execFileSync(join(programs, 'initdb'), initArguments, options);
+  writeFileSync(join(home.cwd, 'password'), password);
+  const initArguments = '-D data -U postgres --pwfile=password -A password -E UTF8 --no-locale --no-sync';
+  execFileSync(join(programs, 'initdb'), initArguments.split(' '), home);
 
   const all = { listen_addresses: '127.0.0.1', port, unix_socket_directories: '', ...settings };
   const flags = Object.entries(all).flatMap(([name, value]) => ['-c', `${name}=${value}`]);
-  const server = spawn(join(programs, 'postgres'), ['-D', 'data', ...flags], {
-    ...options,
-    stdio: ['ignore', 'ignore', 'pipe'],
-  });
-  const exited = once(server, 'exit');
-  const shutDown = (): boolean => server.kill('SIGQUIT');
-  process.once('exit', shutDown);
-
-  await new Promise<void>((resolve, reject) => {
-    let log = '';
-    server.stderr.on('data', function read(chunk: Buffer) {
-      log += chunk.toString();
-      if (!log.includes('ready to accept connections')) return;
-      server.stderr.off('data', read).resume();
-      resolve();
+  const start = (): ReturnType<typeof startServer> =>
+    startServer(join(programs, 'postgres'), ['-D', 'data', ...flags], {
+      home,
+      ready: /ready to accept connections/,
+      signal: 'SIGQUIT',
     });
-    exited.then(() => reject(new Error(`PostgreSQL did not start:\n${log}`)), reject);
-  });
+  let shutDown = await start();
 
   return {
     url: (database = 'postgres') => `postgresql://postgres:${password}@127.0.0.1:${port}/${database}`,
+    async restart(meanwhile) {
+      await shutDown();
+      await meanwhile?.();
+      shutDown = await start();
+    },
     async stop() {
-      process.off('exit', shutDown);
-      shutDown();
-      await exited;
-      rmSync(home, { recursive: true, force: true });
+      await shutDown();
+      rmSync(home.cwd, { recursive: true, force: true });
     },
   };
 }

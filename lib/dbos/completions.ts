@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DBOS } from '@dbos-inc/dbos-sdk';
 import { initializeDataSourceSchemaPG } from '@dbos-inc/dbos-sdk/datasource';
-import { type PgConnection, type PgPool, withConnection } from '../sql/adapters/pg-connection.js';
-import { sqlStateOf } from '../sql/errors.js';
+import { type PgConnection, type PgPool, withConnection } from '../sql/adapters/pg.js';
+import { sqlStateOf } from '../sql/driver-errors.js';
 import type { Transaction } from './format.js';
 
 const TABLE = 'dbos.transaction_completion';

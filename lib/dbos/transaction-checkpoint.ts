@@ -1,7 +1,8 @@
 import { codeOf } from '../errors.js';
 import { markReported, runTask, type Thrown } from '../extension.js';
-import type { PgConnection } from '../sql/adapters/pg-connection.js';
+import { type PgConnection, pgPoolOf } from '../sql/adapters/pg.js';
 import { runHooks } from '../sql/after-commit.js';
+import { isConflict } from '../sql/driver-errors.js';
 import type { Ending, Group } from '../sql/group.js';
 import type { Hook } from '../sql/scope.js';
 import type { MaybePromise } from '../values.js';
@@ -19,7 +20,7 @@ type Work = (group: Group) => MaybePromise<Ending>;
  */
 export async function checkpointTransaction(journal: Journal, group: Group, work: Work): Promise<Ending> {
   const { frame, next } = group;
-  const { pool } = group.adapter;
+  const pool = pgPoolOf(group.adapter);
   const { nextStep } = journal;
   const completion = pool && nextStep !== undefined ? new Completion(pool, journal.id, nextStep) : undefined;
   let ran: Ending | undefined;
@@ -45,9 +46,13 @@ export async function checkpointTransaction(journal: Journal, group: Group, work
   // The hooks die with their process. Their checkpoint keeps what they changed, and keeps a replay in step.
   const live = (): MaybePromise<void> => runTask(runHooks(ran?.hooks ?? [], frame.ctx, false));
   const hooks = stored.hasHooks
-    ? [() => checkpointCall(journal, { kind: 'afterCommit', frame, location: frame.location }, live)]
+    ? [{ run: () => checkpointCall(journal, { kind: 'afterCommit', frame, location: frame.location }, live) }]
     : [];
-  return { hooks: stored.committed ? hooks : undefined, thrown, isSavepoint: stored.isSavepoint };
+  return {
+    hooks: stored.committed ? hooks : undefined,
+    thrown,
+    hadConflict: !stored.isSavepoint && isConflict(thrown ? thrown.error : frame.ctx.result),
+  };
 }
 
 /** Runs the transaction. It gives no ending if it finds that another worker has committed it. */

@@ -2,7 +2,7 @@ import { DBOS, DBOSWorkflowConflictError, Error as Errors } from '@dbos-inc/dbos
 import { fault, type StepLocation } from '../errors.js';
 import { bindingOf, type Frame, handleException, RunContext, startRun, tellHandlers } from '../extension.js';
 import type { TransactionObserver } from '../sql/group.js';
-import { outsideTransactions } from '../sql/scope.js';
+import { outsideTransactions } from '../sql/ambient.js';
 import type { AnyOperation } from '../types/targets.js';
 import { checkpointCall } from './call-checkpoint.js';
 import { describeContext } from './changes.js';

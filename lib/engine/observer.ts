@@ -29,9 +29,11 @@ export interface Observer {
   bodyEnded?(frame: Frame): void;
 }
 
-/** The observers of every run in the process. Absent when there are none. */
 export const everyRun = sharedByCopies(versionedSymbol('observers'), {
+  /** Those of every run in the process. Absent when there are none. */
   observers: undefined as readonly Observer[] | undefined,
+  /** Gives one more, for a run that starts in the present async context. */
+  inAsyncContext: undefined as (() => Observer | undefined) | undefined,
 });
 
 /** Does `work` inside the frame's observers, if it has any. */

@@ -37,8 +37,8 @@ export function startRun(
 
   const frame = new Frame(binding, settings?.body ?? binding.plan.body, ctx, run, caller);
   frame.signal = outer?.signal === outer?.run.signal ? signal : either(settings?.signal, outer?.signal);
-  if (!caller) frame.observers = everyRun.observers;
-  if (settings?.observer) frame.observers = [...(frame.observers ?? []), settings.observer];
+  if (!caller) frame.observers = adding(everyRun.observers, everyRun.inAsyncContext?.());
+  frame.observers = adding(frame.observers, settings?.observer);
   return (settings?.isChained && !isSync ? runGuarded(frame) : runFrame(frame)) as MaybePromise<RunContext>;
 }
 
@@ -89,4 +89,8 @@ function runForCaller(frame: Frame, caller: Frame): unknown {
 
 function either(own: AbortSignal | undefined, inherited: AbortSignal | undefined): AbortSignal | undefined {
   return own && inherited && own !== inherited ? AbortSignal.any([own, inherited]) : (own ?? inherited);
+}
+
+function adding(observers: Frame['observers'], another: Observer | undefined): Frame['observers'] {
+  return another === undefined ? observers : [...(observers ?? []), another];
 }

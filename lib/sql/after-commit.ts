@@ -17,16 +17,20 @@ function* inOrder(hooks: readonly Hook[], ctx: RunContext): Task {
   for (const hook of hooks) {
     const track = ctx.trackState;
     try {
-      let returned = hook();
+      let returned = hook.run();
       if (isThenable(returned)) returned = yield returned;
       const hasMoved = ctx.frame === frame && ctx.trackState !== track;
       if (returned !== ctx || hasMoved) throwIfFailure({ operation: 'An afterCommit hook' }, hasMoved ? ctx : returned);
     } catch (error) {
-      if (settings.errorHandlers.length > 0) tellHandlers(error, ctx);
-      else
-        process.emitWarning(error instanceof Error ? error : new Error('An afterCommit hook threw.', { cause: error }));
+      reportAfterCommit(error, ctx);
     }
     // In the background, the context is no longer this run's.
     if (ctx.frame === frame) ctx.restoreTrack(track);
   }
+}
+
+/** For the error of a hook or of a client's listener, which comes too late to fail the run. */
+export function reportAfterCommit(error: unknown, ctx: RunContext): void {
+  if (settings.errorHandlers.length > 0) tellHandlers(error, ctx);
+  else process.emitWarning(error instanceof Error ? error : new Error('An afterCommit hook threw.', { cause: error }));
 }

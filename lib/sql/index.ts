@@ -1,10 +1,12 @@
+export { fromDriver } from './adapters/driver.js';
 export { fromDrizzle } from './adapters/drizzle.js';
 export { fromKnex } from './adapters/knex.js';
 export { fromKysely } from './adapters/kysely.js';
+export { fromMysql2 } from './adapters/mysql2.js';
 export { fromPg } from './adapters/pg.js';
 export { fromPglite } from './adapters/pglite.js';
+export { fromPostgres } from './adapters/postgres.js';
 export { fromPrisma } from './adapters/prisma.js';
 export { fromSqlite } from './adapters/sqlite.js';
 export { fromTypeorm } from './adapters/typeorm.js';
-export { fromDriver } from './database.js';
 export type { Database, Driver, Isolation, TransactionOptions } from './types.js';

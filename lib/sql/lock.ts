@@ -1,26 +1,44 @@
-import type { Frame, Task } from '../extension.js';
+import { onAbort } from '../abort.js';
+import { type Frame, type Task, throwIfStopped } from '../extension.js';
+import { ignore } from '../values.js';
 import { busy } from './errors.js';
+
+/** Calls `giveUp` to end a wait. Gives a function that cleans up once the wait is over. */
+export type Interrupt = (giveUp: () => void) => () => void;
 
 /** First come, first served. It is taken without waiting when it is free, so `call` can use it too. */
 export class Lock {
-  #last: Promise<void> | undefined;
+  isHeld = false;
+  readonly #waiting = new Set<(hasLock: boolean) => void>();
 
-  *hold<T>(frame: Frame, task: Task<T>): Task<T> {
-    const earlier = this.#last;
-    if (earlier && frame.run.isSync) throw busy(frame.location);
-    let release!: () => void;
-    const own = (this.#last = new Promise((resolve) => (release = resolve)));
-    try {
-      if (earlier) yield earlier;
-      return yield* task;
-    } finally {
-      if (this.#last === own) this.#last = undefined;
-      release();
-    }
+  /** Gives `false`, without the lock, if the wait was interrupted. */
+  *take(interrupt?: Interrupt): Task<boolean> {
+    if (!this.isHeld) return (this.isHeld = true);
+    let cleanUp = ignore;
+    const hasLock = yield new Promise<boolean>((resolve) => {
+      this.#waiting.add(resolve);
+      if (interrupt) cleanUp = interrupt(() => this.#waiting.delete(resolve) && resolve(false));
+    });
+    cleanUp();
+    return hasLock as boolean;
   }
 
-  /** Resolves when all who hold the lock or wait for it have finished. Absent when it is free. */
-  get idle(): Promise<void> | undefined {
-    return this.#last;
+  release(): void {
+    const [next] = this.#waiting;
+    this.isHeld = next !== undefined;
+    if (!next) return;
+    this.#waiting.delete(next);
+    next(true);
+  }
+
+  /** Runs a task with the lock. For a frame, the wait ends on an abort, and is refused under `call`. */
+  *hold<T>(task: Task<T>, frame?: Frame): Task<T> {
+    if (this.isHeld && frame?.run.isSync) throw busy(frame.location);
+    if (!(yield* this.take(frame && ((giveUp) => onAbort(frame.signal, giveUp))))) throwIfStopped(frame as Frame);
+    try {
+      return yield* task;
+    } finally {
+      this.release();
+    }
   }
 }

@@ -1,6 +1,6 @@
 import { fault } from '../errors.js';
-import { exceptionOf, runTask, type Task } from '../extension.js';
-import { asOneUnit, confirm, execute, type Group, runInside } from './group.js';
+import { exceptionOf, runTask, type Task, wait } from '../extension.js';
+import { asOneUnit, type Group, runInside } from './group.js';
 import { Scope } from './scope.js';
 import { type Isolation, ISOLATIONS } from './types.js';
 
@@ -13,39 +13,66 @@ export function* runSavepoint(group: Group, parent: Scope): Task {
 }
 
 function* checkAndQueue(group: Group, parent: Scope): Task {
-  const { adapter, frame, options } = group;
-  const strength = (isolation: Isolation = 'read committed'): number => ISOLATIONS.indexOf(isolation);
-  if (options.isolation && !adapter.isSqlite && strength(options.isolation) > strength(parent.isolation)) {
+  const { frame, options } = group;
+  const { isolation, adapter } = parent.transaction;
+  const { defaultIsolation, hasOneIsolation } = adapter.dialect;
+  const strength = (level: Isolation = defaultIsolation): number => ISOLATIONS.indexOf(level);
+  if (options.isolation && !hasOneIsolation && strength(options.isolation) > strength(isolation)) {
     const message = `a nested transaction cannot raise the isolation. Give the outermost one "${options.isolation}".`;
     throw fault('INVALID_CALL', frame.location, message);
   }
-  yield* parent.savepoints.hold(frame, savepoint(group, parent));
+  yield* parent.turns.hold(savepoint(group, parent), frame);
 }
 
 function* savepoint(group: Group, parent: Scope): Task {
-  const { root } = parent;
-  const scope = new Scope(group.frame, parent.handle, parent.isolation, parent);
-  const name = `operable_${++root.savepointCount}`;
+  const { transaction } = parent;
+  const scope = new Scope(transaction, group.frame.location, parent);
   let isReleased = false;
-  parent.child = scope;
+  yield* parent.finishUnseenWork();
+  yield* transaction.inTurn(open(scope));
   try {
-    yield* confirm(group, scope, `SAVEPOINT ${name}`);
-    try {
-      if (!(yield* runInside(group, scope))) return;
-      yield* confirm(group, scope, `RELEASE SAVEPOINT ${name}`);
-      isReleased = true;
-      for (const hook of scope.hooks) parent.hooks.push(hook);
-    } finally {
-      if (!isReleased) root.doom = (yield* exceptionOf(() => runTask(rollBackTo(group, scope, name)))) ?? root.doom;
-    }
+    if (!(yield* runInside(group, scope))) return;
+    yield* transaction.inTurn(release(scope));
+    isReleased = true;
+    for (const hook of scope.hooks) parent.hooks.push(hook);
   } finally {
-    parent.child = undefined;
+    if (!isReleased) {
+      const failed = yield* exceptionOf(() => runTask(transaction.inTurn(rollBack(scope))));
+      transaction.failure ??= failed;
+    }
   }
 }
 
-function* rollBackTo(group: Group, scope: Scope, name: string): Task {
-  yield* execute(group, scope, `ROLLBACK TO SAVEPOINT ${name}`);
-  yield* execute(group, scope, `RELEASE SAVEPOINT ${name}`);
+/** Siblings take turns, so the depth tells savepoints apart. */
+function nameOf({ transaction, depth }: Scope): string {
+  return `operable_${transaction.adapter.usersConnection ? 'inner_' : ''}${depth}`;
+}
+
+function* open(scope: Scope): Task {
+  const { transaction } = scope;
+  transaction.innermost = scope;
+  try {
+    yield* transaction.confirm(`SAVEPOINT ${nameOf(scope)}`, scope.location);
+  } catch (error) {
+    transaction.innermost = scope.parent;
+    throw error;
+  }
+}
+
+function* release(scope: Scope): Task {
+  yield* scope.transaction.confirm(`RELEASE SAVEPOINT ${nameOf(scope)}`, scope.location);
+  scope.transaction.innermost = scope.parent;
+}
+
+function* rollBack(scope: Scope): Task {
+  const { transaction } = scope;
+  const { adapter, connection } = transaction;
+  try {
+    yield* wait(adapter.execute(connection, `ROLLBACK TO SAVEPOINT ${nameOf(scope)}`));
+    yield* wait(adapter.execute(connection, `RELEASE SAVEPOINT ${nameOf(scope)}`));
+  } finally {
+    transaction.innermost = scope.parent;
+  }
   if (!scope.isShared) return;
   const message =
     'its rollback also undid what ran beside it, so nothing is saved. Await it alone, or give that other work a db.transaction() too.';

@@ -1,62 +1,129 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { setImmediate } from 'node:timers/promises';
+import { VERSION } from '../copies.js';
 import type { StepLocation } from '../errors.js';
-import type { Frame, Thrown } from '../extension.js';
+import { runTask, type Task } from '../extension.js';
+import { ignore } from '../values.js';
+import type { Adapter, Gate } from './adapter.js';
+import { ambient, type Origin, withAmbient } from './ambient.js';
 import { ended } from './errors.js';
-import { Lock } from './lock.js';
-import type { Isolation } from './types.js';
+import { type Interrupt, Lock } from './lock.js';
+import type { OpenTransaction } from './open-transaction.js';
 
-export type Hook = () => unknown;
+export interface Hook {
+  readonly run: () => unknown;
+  readonly origin?: Origin | undefined;
+}
 
-// One for the whole module: on Node 20, each instance slows every promise in the process.
-const ambient = new AsyncLocalStorage<ReadonlyMap<unknown, Scope>>();
+/** How long a statement waits for someone else's savepoint in which nothing happens. */
+const PATIENCE_MS = 250;
 
-/** One transaction or savepoint. */
-export class Scope {
-  readonly root: Scope;
-  readonly location: StepLocation;
+/** A transaction, or a savepoint in one, with the code that runs in it. It is the gate of its handles. */
+export class Scope implements Gate {
+  readonly version = VERSION;
+  readonly depth: number;
   readonly hooks: Hook[] = [];
-  /** Sibling savepoints take turns, because rolling back to one also undoes all that came after it. */
-  readonly savepoints = new Lock();
-  /** The savepoint that is open directly inside this scope. */
-  child: Scope | undefined;
-  /** Whether an outer scope used the connection while this savepoint was open. */
-  isShared = false;
+  /** Its statements and its savepoints take turns, because rolling back to a savepoint undoes all that came after it. */
+  readonly turns = new Lock();
   isOpen = true;
-  /** On the root: why the transaction may no longer commit. */
-  doom: Thrown | undefined;
-  /** On the root: counts savepoints, to name them. */
-  savepointCount = 0;
+  /** Whether a statement of an outer scope has landed in this savepoint. */
+  isShared = false;
+  readonly #handles = new Map<unknown, unknown>();
+  readonly #unseenWork = new Set<Promise<unknown>>();
 
   constructor(
-    readonly frame: Frame,
-    readonly handle: unknown,
-    readonly isolation: Isolation | undefined,
-    parent?: Scope,
+    readonly transaction: OpenTransaction,
+    readonly location: StepLocation,
+    readonly parent?: Scope,
   ) {
-    this.root = parent?.root ?? this;
-    this.location = frame.location;
+    this.depth = parent ? parent.depth + 1 : 0;
   }
 
-  /** The handle, for work that belongs to this scope. */
-  use(): unknown {
-    for (let inner = this.child; inner; inner = inner.child) inner.isShared = true;
-    return this.handle;
+  /** Makes this the running scope of its client, for `work` and all that it starts. */
+  enter<T>(work: () => T): T {
+    return withAmbient({ scopes: new Map(ambient().scopes).set(this.transaction.adapter.key, this) }, work);
   }
 
-  /** Makes this the running scope of a client, for `work` and all that it starts. */
-  enter<T>(client: unknown, work: () => T): T {
-    return ambient.run(new Map(ambient.getStore()).set(client, this), work);
+  handleOf(adapter: Adapter): unknown {
+    if (!this.#handles.has(adapter.client))
+      this.#handles.set(adapter.client, adapter.handleFor(this.transaction.connection, this));
+    return this.#handles.get(adapter.client);
   }
-}
 
-/** The running scope of a client, if there is one. Work that has outlived its scope is refused. */
-export function currentScope(client: unknown): Scope | undefined {
-  const scope = ambient.getStore()?.get(client);
-  if (scope && !scope.isOpen) throw ended(scope.location);
-  return scope;
-}
+  async send<T>(sql: string | undefined, run: () => PromiseLike<T>): Promise<T> {
+    if (ambient().inStatementOf?.transaction === this.transaction) return run();
+    return runTask(this.#sender().#sendInTurn(sql, run));
+  }
 
-/** For work that has a life of its own, and must not join the transaction of whoever started it. */
-export function outsideTransactions<T>(work: () => T): T {
-  return ambient.getStore() ? ambient.run(new Map(), work) : work();
+  sendNow(): void {
+    const sender = this.#sender();
+    this.transaction.throwIfFailed();
+    sender.#markInnerAsShared();
+  }
+
+  waitFor<T>(work: Promise<T>): Promise<T> {
+    const sender = this.#sender();
+    const { transaction } = this;
+    const watched = transaction.adapter.dialect.watch?.(() => work, transaction) ?? work;
+    const settled = watched.then(ignore, (error) => transaction.noteIfConflict(error));
+    sender.#unseenWork.add(settled);
+    return watched.finally(() => sender.#unseenWork.delete(settled));
+  }
+
+  *finishUnseenWork(): Task {
+    while (this.#unseenWork.size > 0) yield Promise.all(this.#unseenWork);
+  }
+
+  /**
+   * Waits for the statements and savepoints that were sent and not awaited. If `mayGoOn`, it also waits for what those
+   * lead to at once, so that no half of a function's writes is committed.
+   */
+  *close(mayGoOn: () => boolean): Task {
+    while (this.turns.isHeld || this.#unseenWork.size > 0) {
+      this.isOpen &&= mayGoOn();
+      yield* this.turns.hold(this.finishUnseenWork());
+      if (this.isOpen) yield setImmediate();
+    }
+    this.isOpen = false;
+  }
+
+  /** A handle of an outer scope serves the inner scope whose code uses it. */
+  #sender(): Scope {
+    const running = ambient().scopes.get(this.transaction.adapter.key);
+    let outer = running;
+    while (outer && outer !== this) outer = outer.parent;
+    const sender = outer && running ? running : this;
+    if (!sender.isOpen) throw ended(sender.location);
+    return sender;
+  }
+
+  *#sendInTurn<T>(sql: string | undefined, run: () => PromiseLike<T>): Task<T> {
+    const hasTurn = yield* this.turns.take(this.#whenStuck);
+    try {
+      return yield* this.transaction.inTurn(this.#run(sql, run));
+    } finally {
+      if (hasTurn) this.turns.release();
+    }
+  }
+
+  *#run<T>(sql: string | undefined, run: () => PromiseLike<T>): Task<T> {
+    this.#markInnerAsShared();
+    return yield* this.transaction.run(sql, run);
+  }
+
+  /** The savepoint that has the turn may be waiting for this very statement, so the wait must end some time. */
+  readonly #whenStuck: Interrupt = (giveUp) => {
+    const { transaction } = this;
+    if (transaction.innermost !== this && transaction.innermost?.isShared) giveUp();
+    let seen = transaction.progress;
+    const timer = setInterval(() => {
+      if (seen === transaction.progress && seen % 2 === 0) giveUp();
+      seen = transaction.progress;
+    }, PATIENCE_MS);
+    return () => clearInterval(timer);
+  };
+
+  #markInnerAsShared(): void {
+    for (let inner = this.transaction.innermost; inner && inner.depth > this.depth; inner = inner.parent)
+      inner.isShared = true;
+  }
 }

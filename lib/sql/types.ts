@@ -22,6 +22,8 @@ export interface Database<Client, Options extends object = object> {
   transaction(options?: TransactionOptions & Options): Wrapper;
   /** Runs `hook` after the outermost commit, and never after a rollback. Outside a transaction it runs at once. */
   afterCommit(hook: () => unknown): void | Promise<void>;
+  /** Runs `work` outside the running transaction, and gives its value. What it writes stays, whatever that does. */
+  outside<T>(work: () => T): T;
 }
 
 /** What `fromDriver` needs to know of a client. Savepoints, retries and hooks are built on these two calls. */
@@ -32,6 +34,6 @@ export interface Driver<Client, Handle = Client, Options extends object = object
   readonly options?: readonly (keyof Options & string)[];
   /** Awaits `work` in a transaction on a connection of its own. Commits if it resolves, and rolls back if it rejects. */
   transaction(work: (handle: Handle) => Promise<void>, options: Options): PromiseLike<unknown>;
-  /** Runs one statement, which has no parameters, in that transaction. */
+  /** Runs one statement, which has no parameters, in that transaction. It should give the client's result. */
   execute(handle: Handle, sql: string): PromiseLike<unknown>;
 }

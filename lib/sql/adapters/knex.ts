@@ -1,6 +1,12 @@
+import type { Callable, Dictionary } from '../../values.js';
+import type { Adapter, Gate } from '../adapter.js';
 import { connect } from '../database.js';
+import { mysql } from '../dialects/mysql.js';
+import { postgres } from '../dialects/postgres.js';
+import { sqlite } from '../dialects/sqlite.js';
 import { checkClient } from '../errors.js';
 import type { Database } from '../types.js';
+import { inUsersTransaction } from '../users-transaction.js';
 
 interface Executor {
   raw(sql: string): PromiseLike<unknown>;
@@ -11,23 +17,66 @@ interface Knex extends Executor {
   transaction(work: (transaction: Executor & { isCompleted(): boolean }) => Promise<void>): PromiseLike<unknown>;
 }
 
-/** Joins Knex, on PostgreSQL or SQLite. */
+/** A builder sends its statements through the client that it was made with, whenever it is awaited. */
+interface Internals extends Executor {
+  readonly isTransaction?: boolean;
+  readonly context: object;
+  readonly client: Record<'query' | 'stream' | 'transaction', Callable> & { pool?: { max?: number } };
+  queryBuilder(): { table: Callable };
+  transaction(work: (transaction: Internals) => Promise<void>, options: object): PromiseLike<unknown>;
+  isCompleted(): boolean;
+}
+
+/** Joins Knex, on PostgreSQL, MySQL or SQLite. Given a transaction of your own, it works in savepoints of that. */
 export function fromKnex<Client extends Knex>(knex: Client): Database<Client> {
   checkClient('fromKnex', 'a Knex instance', knex, 'transaction', 'raw');
-  const isSqlite = knex.client.dialect === 'sqlite3';
-  return connect<Client, Executor>({
+  const internals = knex as unknown as Internals;
+  const { client } = internals;
+  const dialect = { sqlite3: sqlite, mysql, mariadb: mysql }[knex.client.dialect ?? ''] ?? postgres();
+
+  const adapter: Adapter<Internals> = {
     client: knex,
-    isSqlite,
-    transaction: (work) =>
-      knex.transaction(async (transaction) => {
-        // Knex calls back even after its BEGIN has failed.
-        if (transaction.isCompleted()) return;
-        await work(transaction);
-        if (!isSqlite) return;
-        // A failed COMMIT leaves SQLite in the transaction, and Knex rolls back only if its callback fails.
-        await transaction.raw('COMMIT');
-        await transaction.raw('BEGIN');
-      }),
+    // What `withUserParams` gives has a client of its own, on the same pool.
+    key: client.pool ?? client,
+    dialect,
+    hasOneConnection: client.pool?.max === 1,
+    transaction: (work, { isolation }) =>
+      internals.transaction(
+        async (transaction) => {
+          // Knex calls back even after its BEGIN has failed.
+          if (transaction.isCompleted()) return;
+          await work(transaction);
+          if (dialect !== sqlite) return;
+          // A failed COMMIT leaves SQLite in the transaction, and Knex rolls back only if its callback fails.
+          await transaction.raw('COMMIT');
+          await transaction.raw('BEGIN');
+        },
+        { isolationLevel: dialect.hasOneIsolation ? undefined : isolation },
+      ),
     execute: (transaction, sql) => transaction.raw(sql),
+    handleFor: gated,
+  };
+  return connect(internals.isTransaction ? inUsersTransaction(adapter, internals) : adapter);
+}
+
+function gated(transaction: Internals, gate: Gate): Internals {
+  const { client } = transaction;
+  const gatedClient: Internals['client'] = Object.assign(Object.create(client) as object, {
+    query: (connection: unknown, query: unknown) =>
+      gate.send(String((query as Dictionary).sql ?? query), () => client.query(connection, query) as Promise<unknown>),
+    stream(...args: unknown[]) {
+      gate.sendNow();
+      return client.stream(...args);
+    },
+    transaction(work: unknown, ...rest: unknown[]) {
+      gate.sendNow();
+      return client.transaction((nested: Internals) => (work as Callable)(gated(nested, gate)), ...rest);
+    },
   });
+
+  const knex = (...table: unknown[]): unknown =>
+    table[0] ? handle.queryBuilder().table(...table) : handle.queryBuilder();
+  const context = Object.create(transaction.context, { client: { value: gatedClient } }) as object;
+  const handle = Object.setPrototypeOf(Object.assign(knex, { context }), transaction) as Internals;
+  return handle;
 }

@@ -1,21 +1,46 @@
+import type { Callable } from '../../values.js';
+import type { Adapter } from '../adapter.js';
 import { connect } from '../database.js';
+import { postgres } from '../dialects/postgres.js';
 import { checkClient } from '../errors.js';
 import type { Database } from '../types.js';
+import { overriding } from './overriding.js';
 
 interface Executor {
   exec(sql: string): Promise<unknown>;
 }
 
-interface Pglite extends Executor {
+export interface Pglite extends Executor {
   transaction(work: (transaction: Executor) => Promise<void>): Promise<unknown>;
 }
 
 /** Joins PGlite. Its transactions take turns, and other queries wait for them. */
 export function fromPglite<Client extends Pglite>(pglite: Client): Database<Client> {
   checkClient('fromPglite', 'a PGlite instance', pglite, 'transaction', 'exec', 'sql');
-  return connect<Client, Executor>({
+  return connect(pgliteAdapter(pglite));
+}
+
+export function pgliteAdapter(pglite: Pglite): Adapter<Executor> {
+  return {
     client: pglite,
-    transaction: (work) => pglite.transaction(async (transaction) => work(transaction)),
+    key: pglite,
+    dialect: postgres(),
+    hasOneConnection: true,
+    transaction: (work, { isolation }) =>
+      pglite.transaction(async (transaction) => {
+        if (isolation) await transaction.exec(`SET TRANSACTION ISOLATION LEVEL ${isolation}`);
+        await work(transaction);
+      }),
     execute: (transaction, sql) => transaction.exec(sql),
-  });
+    handleFor(transaction, gate) {
+      const gated =
+        (name: string) =>
+        (...args: unknown[]): Promise<unknown> =>
+          gate.send(
+            undefined,
+            () => (Reflect.get(transaction, name) as Callable).apply(transaction, args) as Promise<unknown>,
+          );
+      return overriding(transaction, { query: gated('query'), exec: gated('exec'), sql: gated('sql') });
+    },
+  };
 }

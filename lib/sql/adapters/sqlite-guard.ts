@@ -1,7 +1,7 @@
 import type { Dictionary, Callable } from '../../values.js';
+import { currentScope } from '../ambient.js';
 import { aborted, busy } from '../errors.js';
 import type { Lock } from '../lock.js';
-import { currentScope } from '../scope.js';
 
 /** The part of an SQLite connection that is used. */
 export interface SqliteConnection {
@@ -9,9 +9,10 @@ export interface SqliteConnection {
   prepare(sql: string): unknown;
 }
 
-export function isInTransaction(connection: SqliteConnection): boolean {
+/** An early `node:sqlite` cannot tell. */
+export function isInTransaction(connection: SqliteConnection, whenUnknown = true): boolean {
   const { inTransaction, isTransaction } = connection as { inTransaction?: boolean; isTransaction?: boolean };
-  return inTransaction ?? isTransaction ?? true;
+  return inTransaction ?? isTransaction ?? whenUnknown;
 }
 
 /**
@@ -20,11 +21,11 @@ export function isInTransaction(connection: SqliteConnection): boolean {
  */
 export function guardWrites(connection: SqliteConnection, lock: Lock): void {
   function check(): void {
-    const scope = currentScope(connection);
-    if (!scope && lock.idle && isInTransaction(connection))
+    const scope = currentScope({ key: connection });
+    if (!scope && lock.isHeld && isInTransaction(connection))
       throw busy({ operation: 'A write from outside a transaction' });
     if (scope && !isInTransaction(connection)) throw aborted(scope.location);
-    scope?.use();
+    scope?.sendNow();
   }
 
   function guard(holder: object, ...methods: string[]): void {

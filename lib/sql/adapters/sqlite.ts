@@ -1,13 +1,16 @@
+import { sharedByCopies, versionedSymbol } from '../../copies.js';
 import { runTask, type Task } from '../../extension.js';
 import { isThenable, type MaybePromise } from '../../values.js';
+import type { Adapter } from '../adapter.js';
 import { connect } from '../database.js';
+import { sqlite } from '../dialects/sqlite.js';
 import { aborted, checkClient } from '../errors.js';
-import type { Adapter } from '../group.js';
 import { Lock } from '../lock.js';
 import type { Database } from '../types.js';
+import { inSavepoint } from '../users-transaction.js';
 import { guardWrites, isInTransaction, type SqliteConnection } from './sqlite-guard.js';
 
-const adapters = new WeakMap<object, Adapter>();
+const adapters = sharedByCopies(versionedSymbol('sqlite adapters'), new WeakMap<object, Adapter>());
 
 /**
  * Joins a better-sqlite3 or `node:sqlite` connection, for `call` and `callAsync` alike.
@@ -42,9 +45,15 @@ function adapterFor(connection: SqliteConnection): Adapter {
 
   return {
     client: connection,
-    isSqlite: true,
-    lock,
-    transaction: (work) => runTask(transaction(work)),
+    key: connection,
+    dialect: sqlite,
+    hasOneConnection: true,
+    turns: lock,
+    isSync: true,
+    // No other run's transaction is open during this one's turn, so an open one is the user's.
+    transaction: (work) =>
+      runTask(isInTransaction(connection, false) ? inSavepoint(exec, () => work(connection)) : transaction(work)),
     execute: (_, sql) => void exec(sql),
+    handleFor: () => connection,
   };
 }

@@ -1,34 +1,143 @@
+import { ignore } from '../../values.js';
+import { type Adapter, type Begin, type Gate, KnownOutcome, type Work } from '../adapter.js';
+import { ambient, withAmbient } from '../ambient.js';
 import { connect } from '../database.js';
+import { mysql } from '../dialects/mysql.js';
+import { postgres } from '../dialects/postgres.js';
 import { checkClient, sharedSqlite } from '../errors.js';
 import type { Database } from '../types.js';
+import { turnsOn } from '../users-transaction.js';
+import { overriding } from './overriding.js';
+import { sizeOfPool } from './pg.js';
 
 interface Manager {
   query(sql: string): Promise<unknown>;
   transaction(work: (manager: Manager) => Promise<void>): Promise<unknown>;
 }
 
+type Query = (sql: string, ...rest: unknown[]) => Promise<unknown>;
+
+interface Runner {
+  readonly isTransactionActive: boolean;
+  query: Query;
+  stream: Query;
+  startTransaction(isolation?: string): Promise<void>;
+  commitTransaction(): Promise<void>;
+  rollbackTransaction(): Promise<void>;
+  release(): Promise<void>;
+}
+
 interface Source {
   readonly options?: { readonly type: string };
-  readonly dataSource?: Source;
-  readonly connection?: Source;
+  readonly driver?: { readonly master?: unknown; readonly pool?: unknown };
+  createQueryRunner(): Runner;
+  createEntityManager(runner: Runner): unknown;
+}
+
+/** A query runner, and its `query` as it was before the gate. */
+interface Connection {
+  readonly runner: Runner;
+  readonly query: Query;
 }
 
 const SQLITE_DRIVERS = /sqlite|sqljs|capacitor|cordova|expo|nativescript|react-native/;
 
 /**
  * Joins TypeORM. In a transaction `db.client` is an `EntityManager`, so pass `dataSource.manager`
- * to have that one type throughout. A `DataSource` works too.
+ * to have that one type throughout. A `DataSource` works too, and so does the manager of a query runner.
  */
 export function fromTypeorm<Client extends Manager>(
   typeorm: Client,
 ): Database<Client extends { manager: infer EntityManager } ? Client | EntityManager : Client> {
   checkClient('fromTypeorm', 'an EntityManager or a DataSource', typeorm, 'transaction', 'query', 'getRepository');
-  const source = typeorm as Source;
-  if (SQLITE_DRIVERS.test((source.dataSource ?? source.connection ?? source).options?.type ?? ''))
-    throw sharedSqlite('fromTypeorm');
-  return connect({
+  const { dataSource, connection, queryRunner } = typeorm as {
+    dataSource?: Source;
+    connection?: Source;
+    queryRunner?: Runner;
+  };
+  const source = dataSource ?? connection ?? (typeorm as unknown as Source);
+  const type = source.options?.type ?? '';
+  if (SQLITE_DRIVERS.test(type)) throw sharedSqlite('fromTypeorm');
+  const key = queryRunner ?? source;
+
+  const adapter: Adapter<Connection> = {
     client: typeorm,
-    transaction: (work) => typeorm.transaction(async (manager) => work(manager)),
-    execute: (manager: Manager, sql) => manager.query(sql),
-  });
+    key,
+    dialect: /mysql|mariadb/.test(type) ? mysql : postgres(),
+    runsCodeAtCommit: true,
+    turns: queryRunner && turnsOn(queryRunner),
+    usersConnection: queryRunner && { runner: queryRunner, query: queryRunner.query.bind(queryRunner) },
+    // The source may not be initialized yet.
+    get pool() {
+      return queryRunner ? undefined : (source.driver?.master ?? source.driver?.pool);
+    },
+    get hasOneConnection() {
+      return queryRunner !== undefined || sizeOfPool(this.pool) === 1;
+    },
+    async transaction(work, begin) {
+      const runner = queryRunner ?? source.createQueryRunner();
+      try {
+        await inTransaction(runner, key, work, begin);
+      } finally {
+        if (!queryRunner) await runner.release();
+      }
+    },
+    execute: ({ query }, sql) => query(sql),
+    handleFor({ runner, query }, gate) {
+      const members = {
+        query: (sql: string, ...rest: unknown[]) => sendThrough(gate, key, sql, () => query(sql, ...rest)),
+        stream: (sql: string, ...rest: unknown[]) => gate.send(sql, () => runner.stream(sql, ...rest)),
+        manager: undefined as unknown,
+      };
+      return (members.manager = source.createEntityManager(overriding(runner, members)));
+    },
+  };
+  return connect(adapter);
+}
+
+/** A subscriber of `beforeQuery` or `afterQuery` may send statements, which must not wait for the one that it is in. */
+function sendThrough(gate: Gate, key: object, sql: string, run: () => Promise<unknown>): Promise<unknown> {
+  const inStatementOf = { transaction: ambient().scopes.get(key)?.transaction };
+  return gate.send(sql, () =>
+    withAmbient({ inStatementOf }, run).finally(() => (inStatementOf.transaction = undefined)),
+  );
+}
+
+async function inTransaction(runner: Runner, key: object, work: Work<Connection>, { isolation }: Begin): Promise<void> {
+  const isNested = runner.isTransactionActive;
+  const query = runner.query.bind(runner);
+  const own = Object.getOwnPropertyDescriptor(runner, 'query');
+  let commit: 'not sent' | 'sent' | 'done' = 'not sent';
+  let isCommitting = false;
+
+  // Subscribers get the runner itself, so its statements must pass the gate of the scope that they are sent in.
+  runner.query = async (sql, ...rest) => {
+    const scope = ambient().scopes.get(key);
+    if (scope?.transaction.connection === connection) return sendThrough(scope, key, sql, () => query(sql, ...rest));
+    if (!isCommitting || !/^(COMMIT|RELEASE SAVEPOINT)\b/.test(sql)) return query(sql, ...rest);
+    if (!isNested) commit = 'sent';
+    await query(sql, ...rest);
+    return (commit = 'done');
+  };
+  const connection = { runner, query };
+
+  try {
+    await runner.startTransaction(isolation?.toUpperCase());
+    // TypeORM would ignore it. The server refuses this unless the user's transaction has that level.
+    if (isNested && isolation) await query(`SET TRANSACTION ISOLATION LEVEL ${isolation}`);
+    await work(connection);
+    isCommitting = true;
+    await runner.commitTransaction();
+  } catch (error) {
+    // The annotation undoes a narrowing that does not see the assignments above.
+    const reached = commit as 'not sent' | 'sent' | 'done';
+    isCommitting &&= reached !== 'sent';
+    const isKnown = isCommitting;
+    isCommitting = false;
+    if (reached !== 'done') await runner.rollbackTransaction().catch(ignore);
+    throw isKnown ? new KnownOutcome(reached === 'done', error) : error;
+  } finally {
+    if (own) Object.defineProperty(runner, 'query', own);
+    else Reflect.deleteProperty(runner, 'query');
+  }
 }

@@ -1,34 +1,115 @@
 // Every supported pair of a client and a database. `open` gives the adapter, and how a repository would run SQL on it.
+import { PrismaMariaDb } from '@prisma/adapter-mariadb';
 import { PrismaPg } from '@prisma/adapter-pg';
 import Sqlite from 'better-sqlite3';
 import { drizzle as drizzleOnSqlite } from 'drizzle-orm/better-sqlite3';
+import { drizzle as drizzleOnMysql } from 'drizzle-orm/mysql2';
 import { drizzle as drizzleOnPg } from 'drizzle-orm/node-postgres';
 import { drizzle as drizzleOnPglite } from 'drizzle-orm/pglite';
+import { drizzle as drizzleOnPostgres } from 'drizzle-orm/postgres-js';
 import knex from 'knex';
-import { Kysely, PostgresDialect, sql as kyselySql, SqliteDialect } from 'kysely';
+import * as kysely from 'kysely';
+import * as oldKysely from 'kysely-0.27';
+import { createPool } from 'mysql2';
 import {
   fromDriver,
   fromDrizzle,
   fromKnex,
   fromKysely,
+  fromMysql2,
   fromPg,
   fromPglite,
+  fromPostgres,
   fromPrisma,
   fromSqlite,
   fromTypeorm,
 } from 'operable/sql';
 import { Pool } from 'pg';
+import postgres from 'postgres';
+import oldPostgres from 'postgres-3.4';
 import { Sequelize } from 'sequelize';
-import { DataSource } from 'typeorm';
+import { DataSource, EntitySchema } from 'typeorm';
 import { noop } from '../../support/helpers.js';
+import { PrismaClient as MysqlPrismaClient } from '../generated/mysql/client.js';
 import { PrismaClient } from '../generated/postgres/client.js';
 
 export const POOL_SIZE = 10;
 
-export function onPool(url, adapt) {
+export const Note = new EntitySchema({ name: 'notes', columns: { text: { type: 'varchar', primary: true } } });
+const PRISMA_OPTIONS = { maxWait: 60_000, timeout: 60_000 };
+
+export function onPool(url, adapt, max = POOL_SIZE) {
   // As pg asks of every user: a connection may also die while it is idle.
-  const pool = new Pool({ connectionString: url, max: POOL_SIZE }).on('error', noop);
+  const pool = new Pool({ connectionString: url, max }).on('error', noop);
   return { inUse: () => pool.totalCount - pool.idleCount, close: () => pool.end(), ...adapt(pool) };
+}
+
+const inUseOf = (pool) => pool._allConnections.length - pool._freeConnections.length;
+
+function onMysqlPool(uri, adapt, connectionLimit = POOL_SIZE) {
+  const pool = createPool({ uri, connectionLimit });
+  return { inUse: () => inUseOf(pool), close: () => pool.promise().end(), ...adapt(pool) };
+}
+
+function onPostgresJs(connect, url, adapt, max = POOL_SIZE) {
+  const sql = connect(url, { max, onnotice: noop, backoff: 0 });
+  // Version 3 keeps no count.
+  return { inUse: () => sql.stats?.leased ?? 0, close: () => sql.end({ timeout: 1 }), ...adapt(sql) };
+}
+
+async function onTypeorm(options, poolSize = POOL_SIZE) {
+  const source = await new DataSource({ ...options, poolSize, entities: [Note] }).initialize();
+  const { master, pool } = source.driver;
+  return {
+    db: fromTypeorm(source.manager),
+    run: query,
+    save: (manager, text) => manager.save(Note, { text }),
+    inUse: () => (master ? master.totalCount - master.idleCount : inUseOf(pool)),
+    close: () => source.destroy(),
+    source,
+  };
+}
+
+function onSequelize(url, max = POOL_SIZE) {
+  // Sequelize warns on the console of each connection that it drops.
+  const { warn } = console;
+  console.warn = noop;
+  const sequelize = new Sequelize(url, { logging: false, pool: { max } });
+  const run = (options, sql) => sequelize.query(sql, options);
+  const db = fromDriver({
+    client: {},
+    transaction: (work) => sequelize.transaction((transaction) => work({ transaction })),
+    execute: run,
+  });
+  return {
+    db,
+    run,
+    isOpaque: true,
+    hidesPool: true,
+    inUse: () => sequelize.connectionManager.pool.using,
+    close: () => sequelize.close().then(() => (console.warn = warn)),
+  };
+}
+
+function onKysely({ Kysely, sql }, dialect, options) {
+  const client = new Kysely({ dialect });
+  return { db: fromKysely(client, options), run: (handle, text) => sql.raw(text).execute(handle) };
+}
+
+function onPrisma(client) {
+  return {
+    db: fromPrisma(client),
+    run: (handle, sql) => handle.$executeRawUnsafe(sql),
+    save: (handle, text) => handle.note.create({ data: { text } }),
+  };
+}
+
+export function prismaOnMysql(url, options, connectionLimit = POOL_SIZE) {
+  const { hostname: host, port, username: user, password, pathname } = new URL(url);
+  const config = { host, port: Number(port), user, password, database: pathname.slice(1), connectionLimit };
+  const adapter = new PrismaMariaDb({ ...config, acquireTimeout: 120_000 }, options);
+  const client = new MysqlPrismaClient({ adapter, transactionOptions: PRISMA_OPTIONS });
+  return { ...onPrisma(client), hidesPool: true, inUse: () => 0, close: () => client.$disconnect() };
 }
 
 function onKnex(config) {
@@ -36,6 +117,7 @@ function onKnex(config) {
   return {
     db: fromKnex(client),
     run: (handle, sql) => handle.raw(sql),
+    save: (handle, text) => handle('notes').insert({ text }),
     inUse: () => client.client.pool.numUsed(),
     close: () => client.destroy(),
   };
@@ -48,52 +130,39 @@ function onSqlite(connection, run = (handle, sql) => handle.prepare(sql).run()) 
 
 const query = (handle, sql) => handle.query(sql);
 const execute = (handle, sql) => handle.execute(sql);
-const kyselyRun = (handle, sql) => kyselySql.raw(sql).execute(handle);
+const unsafe = (handle, sql) => handle.unsafe(sql);
 
+// Each takes the size of its pool as a second argument.
 export const POSTGRES_CLIENTS = {
-  pg: (url) => onPool(url, (pool) => ({ db: fromPg(pool), run: query })),
-  Knex: (url) => onKnex({ client: 'pg', connection: url, pool: { min: 0, max: POOL_SIZE } }),
-  Kysely: (url) =>
-    onPool(url, (pool) => ({
-      db: fromKysely(new Kysely({ dialect: new PostgresDialect({ pool }) }), { pool }),
-      run: kyselyRun,
-    })),
-  Drizzle: (url) => onPool(url, (pool) => ({ db: fromDrizzle(drizzleOnPg(pool)), run: execute })),
-  Prisma: (url) =>
-    onPool(url, (pool) => ({
-      db: fromPrisma(
-        new PrismaClient({ adapter: new PrismaPg(pool), transactionOptions: { maxWait: 60_000, timeout: 60_000 } }),
-      ),
-      run: (handle, sql) => handle.$executeRawUnsafe(sql),
-    })),
-  async TypeORM(url) {
-    const source = await new DataSource({ type: 'postgres', url, poolSize: POOL_SIZE }).initialize();
-    const pool = source.driver.master;
-    return {
-      db: fromTypeorm(source.manager),
-      run: query,
-      inUse: () => pool.totalCount - pool.idleCount,
-      close: () => source.destroy(),
-    };
-  },
-  'Sequelize (fromDriver)'(url) {
-    // Sequelize warns on the console of each connection that it drops.
-    const { warn } = console;
-    console.warn = noop;
-    const sequelize = new Sequelize(url, { logging: false, pool: { max: POOL_SIZE } });
-    const run = (options, sql) => sequelize.query(sql, options);
-    const db = fromDriver({
-      client: {},
-      transaction: (work) => sequelize.transaction((transaction) => work({ transaction })),
-      execute: run,
-    });
-    return {
-      db,
-      run,
-      inUse: () => sequelize.connectionManager.pool.using,
-      close: () => sequelize.close().then(() => (console.warn = warn)),
-    };
-  },
+  pg: (url, max) => onPool(url, (pool) => ({ db: fromPg(pool), run: query }), max),
+  'postgres.js': (url, max) => onPostgresJs(postgres, url, (sql) => ({ db: fromPostgres(sql), run: unsafe }), max),
+  'postgres.js 3.4': (url, max) =>
+    onPostgresJs(oldPostgres, url, (sql) => ({ db: fromPostgres(sql), run: unsafe }), max),
+  Knex: (url, max = POOL_SIZE) => onKnex({ client: 'pg', connection: url, pool: { min: 0, max } }),
+  Kysely: (url, max) => onPool(url, (pool) => onKysely(kysely, new kysely.PostgresDialect({ pool }), { pool }), max),
+  'Kysely 0.27': (url, max) =>
+    onPool(url, (pool) => onKysely(oldKysely, new oldKysely.PostgresDialect({ pool }), { pool }), max),
+  Drizzle: (url, max) => onPool(url, (pool) => ({ db: fromDrizzle(drizzleOnPg(pool)), run: execute }), max),
+  'Drizzle (postgres.js)': (url, max) =>
+    onPostgresJs(postgres, url, (sql) => ({ db: fromDrizzle(drizzleOnPostgres(sql)), run: execute }), max),
+  Prisma: (url, max) =>
+    onPool(
+      url,
+      (pool) => onPrisma(new PrismaClient({ adapter: new PrismaPg(pool), transactionOptions: PRISMA_OPTIONS })),
+      max,
+    ),
+  TypeORM: (url, max) => onTypeorm({ type: 'postgres', url }, max),
+  'Sequelize (fromDriver)': onSequelize,
+};
+
+export const MYSQL_CLIENTS = {
+  mysql2: (url, max) => onMysqlPool(url, (pool) => ({ db: fromMysql2(pool.promise()), run: query }), max),
+  Knex: (url, max = POOL_SIZE) => onKnex({ client: 'mysql2', connection: url, pool: { min: 0, max } }),
+  Kysely: (url, max) => onMysqlPool(url, (pool) => onKysely(kysely, new kysely.MysqlDialect({ pool }), { pool }), max),
+  Drizzle: (url, max) => onMysqlPool(url, (pool) => ({ db: fromDrizzle(drizzleOnMysql(pool)), run: execute }), max),
+  Prisma: (url, max) => prismaOnMysql(url, { useTextProtocol: true }, max),
+  TypeORM: (url, max) => onTypeorm({ type: 'mysql', url }, max),
+  'Sequelize (fromDriver)': onSequelize,
 };
 
 export const PGLITE_CLIENTS = {
@@ -103,7 +172,7 @@ export const PGLITE_CLIENTS = {
 
 /** These cannot wait, and they work under `call` too. */
 export const SYNC_SQLITE_CLIENTS = {
-  'better-sqlite3': (file) => onSqlite(new Sqlite(file)),
+  'better-sqlite3': (file, options) => onSqlite(new Sqlite(file, options)),
   'Drizzle (fromSqlite)'(file) {
     const orm = drizzleOnSqlite(new Sqlite(file));
     return onSqlite(orm.$client, (_handle, sql) => orm.run(sql));
@@ -113,7 +182,7 @@ export const SYNC_SQLITE_CLIENTS = {
 export const ASYNC_SQLITE_CLIENTS = {
   Knex: (filename) => onKnex({ client: 'better-sqlite3', connection: { filename }, useNullAsDefault: true }),
   Kysely(file) {
-    const client = new Kysely({ dialect: new SqliteDialect({ database: new Sqlite(file) }) });
-    return { db: fromKysely(client), run: kyselyRun, close: () => client.destroy() };
+    const opened = onKysely(kysely, new kysely.SqliteDialect({ database: new Sqlite(file) }));
+    return { ...opened, close: () => opened.db.client.destroy() };
   },
 };

@@ -1,24 +1,45 @@
-import { ASYNC_SQLITE_CLIENTS, PGLITE_CLIENTS, POSTGRES_CLIENTS, SYNC_SQLITE_CLIENTS } from './clients.js';
-import { pglite, postgres, sqlite, useDatabase } from './databases.js';
-import { itSeesAbortedTransactions, itSurvivesTheServer } from './postgres-promises.js';
+import { PGlite as OldPGlite } from 'pglite-0.3';
+import {
+  ASYNC_SQLITE_CLIENTS,
+  MYSQL_CLIENTS,
+  PGLITE_CLIENTS,
+  POSTGRES_CLIENTS,
+  SYNC_SQLITE_CLIENTS,
+} from './clients.js';
+import { mysql, pglite, postgres, sqlite, useDatabase } from './databases.js';
+import { itSeesMysqlEndATransaction } from './mysql-promises.js';
+import {
+  itKeepsStatementsInTheirScope,
+  itRefusesToWaitForItself,
+  itRunsBranchesInside,
+  itSeesSqliteEndATransaction,
+} from './overlap-promises.js';
+import { itLearnsHowACommitEnded, itSeesAbortedTransactions } from './postgres-promises.js';
 import { itIsAtomic, itKeepsOutsideWritesApart, itNests, itRunsHooks } from './promises.js';
+import { itSurvivesTheServer } from './server-promises.js';
 import { itWorksSynchronously } from './sqlite-promises.js';
+
+const EVERY_CLIENT = [itIsAtomic, itNests, itRunsHooks, itRunsBranchesInside];
+const CAN_WAIT = [itKeepsOutsideWritesApart, itKeepsStatementsInTheirScope];
+const ON_PGLITE = [...CAN_WAIT, itSeesAbortedTransactions, itRefusesToWaitForItself];
 
 for (const [name, database, clients, suites] of [
   [
     'PostgreSQL',
     postgres,
     POSTGRES_CLIENTS,
-    [itKeepsOutsideWritesApart, itSeesAbortedTransactions, itSurvivesTheServer],
+    [...CAN_WAIT, itSeesAbortedTransactions, itSurvivesTheServer, itLearnsHowACommitEnded],
   ],
-  ['PGlite', pglite, PGLITE_CLIENTS, [itKeepsOutsideWritesApart, itSeesAbortedTransactions]],
-  ['SQLite', sqlite, SYNC_SQLITE_CLIENTS, [itWorksSynchronously]],
-  ['SQLite', sqlite, ASYNC_SQLITE_CLIENTS, [itKeepsOutsideWritesApart]],
+  ['MySQL or MariaDB', mysql, MYSQL_CLIENTS, [...CAN_WAIT, itSeesMysqlEndATransaction, itSurvivesTheServer]],
+  ['PGlite', pglite, PGLITE_CLIENTS, ON_PGLITE],
+  ['PGlite 0.3', () => pglite(OldPGlite), { PGlite: PGLITE_CLIENTS.PGlite }, ON_PGLITE],
+  ['SQLite', sqlite, SYNC_SQLITE_CLIENTS, [itWorksSynchronously, itRefusesToWaitForItself]],
+  ['SQLite', sqlite, ASYNC_SQLITE_CLIENTS, [...CAN_WAIT, itSeesSqliteEndATransaction, itRefusesToWaitForItself]],
 ]) {
   for (const [client, open] of Object.entries(clients)) {
     describe(`${client} on ${name}`, () => {
       const world = useDatabase(database, open);
-      for (const suite of [itIsAtomic, itNests, itRunsHooks, ...suites]) suite(world);
+      for (const suite of [...EVERY_CLIENT, ...suites]) suite(world);
     });
   }
 }

@@ -2,10 +2,12 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { PGlite } from '@electric-sql/pglite';
 import Sqlite from 'better-sqlite3';
+import { createConnection } from 'mysql2/promise';
 import { define, noop } from '../../support/helpers.js';
-import { connectTo, createDatabase } from '../server.js';
+import { connectTo, createDatabase, createMysqlDatabase } from '../server.js';
 
 const TABLES = `
   CREATE TABLE notes (text TEXT PRIMARY KEY);
@@ -15,15 +17,44 @@ export async function postgres() {
   const url = await createDatabase();
   const observer = await connectTo(url);
   await observer.query(TABLES);
-  return { location: url, look: async (sql) => (await observer.query(sql)).rows, drop: () => observer.end() };
+  const look = async (sql) => (await observer.query(sql)).rows;
+  const idle = "datname = current_database() AND state = 'idle in transaction'";
+  return {
+    location: url,
+    look,
+    killTransactions: () => look(`SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE ${idle}`),
+    drop: () => observer.end(),
+  };
 }
 
-let sharedPglite;
-after(() => sharedPglite?.close());
+export async function mysql() {
+  const url = await createMysqlDatabase();
+  const observer = await createConnection({ uri: url, multipleStatements: true });
+  await observer.query(`
+    CREATE TABLE notes (text VARCHAR(80) PRIMARY KEY);
+    CREATE TABLE links (note VARCHAR(80), FOREIGN KEY (note) REFERENCES notes (text))`);
+  const look = async (sql) => (await observer.query(sql))[0];
+  const inTransaction = 'SELECT trx_mysql_thread_id AS id FROM information_schema.innodb_trx';
+  return {
+    location: url,
+    look,
+    async killTransactions() {
+      // The server refreshes this table only if it has not been read for 0.1 s.
+      await sleep(110);
+      for (const { id } of await look(inTransaction)) await look(`KILL ${id}`);
+      await sleep(20);
+    },
+    drop: () => observer.end(),
+  };
+}
 
-export async function pglite() {
-  if (!sharedPglite) await (sharedPglite = new PGlite()).exec(TABLES);
-  return { location: sharedPglite, look: async (sql) => (await sharedPglite.query(sql)).rows, drop: noop };
+const pglites = new Map();
+after(() => Promise.all([...pglites.values()].map((instance) => instance.close())));
+
+export async function pglite(Class = PGlite) {
+  if (!pglites.has(Class)) await pglites.set(Class, new Class()).get(Class).exec(TABLES);
+  const instance = pglites.get(Class);
+  return { location: instance, look: async (sql) => (await instance.query(sql)).rows, drop: noop };
 }
 
 export function sqlite(Connection = Sqlite) {
@@ -47,6 +78,8 @@ export function useDatabase(createIt, open) {
     sql: (text) => world.run(world.db.client, text),
     /** A step that inserts a row as a repository would, without seeing the context. */
     insert: (text) => () => world.sql(`INSERT INTO notes VALUES ('${text}')`),
+    /** Inserts a row in the client's most roundabout way, such as a lazy builder. */
+    save: (handle, text) => world.run(handle, `INSERT INTO notes VALUES ('${text}')`),
     rows: async () => (await world.look('SELECT text FROM notes')).map(({ text }) => text).sort(),
     /** An operation whose steps all run in one transaction. A step may be a list of a target and its options. */
     atomic: (...steps) => world.atomicWith({}, ...steps),
@@ -57,7 +90,7 @@ export function useDatabase(createIt, open) {
   };
   before(async () => {
     Object.assign(world, await createIt());
-    Object.assign(world, await open(world.location));
+    Object.assign(world, await open(world.location), { open });
   });
   beforeEach(async () => {
     await world.look('DELETE FROM links');

@@ -1,16 +1,17 @@
 // What only PostgreSQL can show.
 import { expect } from 'chai';
-import { configure, retry } from 'operable';
+import { configure } from 'operable';
 import {
+  collectReports,
+  define,
   expectFault,
   expectRefusal,
-  failing,
   noop,
   recorder,
   rejectionOf,
-  throwing,
-  tick,
 } from '../../support/helpers.js';
+import { AT_COMMIT, startProxy, untilCommitting } from './commit-faults.js';
+import { collide } from './server-promises.js';
 
 const raise = (condition) => `DO $$ BEGIN RAISE ${condition}; END $$`;
 
@@ -73,6 +74,23 @@ export function itSeesAbortedTransactions(world) {
     }
   });
 
+  it('counts the first conflict, though a failure step meets another error or a step swallows it', async () => {
+    const { events, log } = recorder();
+    const once = log('try', () => events.length === 1 && sql(raise('serialization_failure')));
+    configure({ strict: false });
+    const Op = define((op) =>
+      op.around(world.db.transaction({ attempts: 3 }), () => op.step(once).failure(insert('audit'))),
+    );
+    expect([(await Op.callAsync()).status, events.splice(0)]).to.deep.equal(['success', ['try', 'try']]);
+    if (world.isOpaque) return;
+    const swallow = () => Promise.resolve(once()).catch(noop);
+    for (const step of [swallow, atomic(swallow)])
+      expect([(await atomicWith({ attempts: 3 }, step).callAsync()).status, events.splice(0)]).to.deep.equal([
+        'success',
+        ['try', 'try'],
+      ]);
+  });
+
   it('undoes an attempt between the transactions, and drops its hooks', async () => {
     const { events, log } = recorder();
     const hook = () => world.db.afterCommit(log('hook'));
@@ -84,79 +102,55 @@ export function itSeesAbortedTransactions(world) {
   });
 }
 
-export function itSurvivesTheServer(world) {
-  const { atomic, atomicWith, insert, rows, sql } = world;
-  const kill = async () => {
-    await world.look(
-      "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE datname = current_database() AND state = 'idle in transaction'",
-    );
-    await tick();
-  };
-  afterEach(() => expect(world.inUse(), 'connections in use').to.equal(0));
-
-  it('outlives a killed connection, and keeps the original failure or error', async () => {
-    const boom = new Error('boom');
-    expect(await rejectionOf(atomic(insert('a'), kill, insert('b')).callAsync())).to.be.instanceOf(Error);
-    expect((await rejectionOf(atomic(insert('a'), kill).callAsync())).code).not.to.equal('COMMIT_UNKNOWN');
-    expect(await rejectionOf(atomic(insert('a'), atomic(kill, throwing(boom))).callAsync())).to.equal(boom);
-    expect((await atomic(insert('a'), kill, failing('no')).callAsync()).result).to.equal('no');
-    await atomic(insert('next')).callAsync();
-    expect(await rows()).to.deep.equal(['next']);
-  });
-
-  it('says that the outcome is unknown if the connection dies in COMMIT, and never retries', async () => {
-    await world.look(`
-      CREATE TABLE fuses (id INT);
-      CREATE FUNCTION blow() RETURNS trigger LANGUAGE plpgsql AS
-        'BEGIN PERFORM pg_terminate_backend(pg_backend_pid()); PERFORM pg_sleep(5); RETURN NULL; END';
-      CREATE CONSTRAINT TRIGGER blow AFTER INSERT ON fuses INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION blow()`);
-    const { events, log } = recorder();
-    configure({ strict: false });
-    const Op = atomicWith(
+export function itLearnsHowACommitEnded(world) {
+  const { atomicWith, insert, rows, sql } = world;
+  const { events, log, undoable } = recorder();
+  const paying = (statement) =>
+    atomicWith(
       { attempts: 3 },
-      log('a', () => sql('INSERT INTO fuses VALUES (1)')),
-      () => world.db.afterCommit(log('never')),
+      undoable('charge', insert('order')),
+      () => sql(statement),
+      () => world.db.afterCommit(log('hook')),
     );
-    expectFault(
-      await rejectionOf(Op.callAsync({}, { around: retry({ attempts: 3 }) })),
-      'COMMIT_UNKNOWN',
-      'outcome is unknown',
-    );
-    expect(events).to.deep.equal(['a']);
-  });
-
-  /** Two runs do `first`, wait for each other, then do `second`. One of them must lose, and run again. */
-  async function collide(options, first, second) {
-    const { events, log } = recorder();
-    let [waiting, open] = [2, noop];
-    const both = new Promise((resolve) => (open = resolve));
-    const meet = () => (--waiting === 0 ? open() : both);
-    const Op = atomicWith(
-      { attempts: 9, ...options },
-      log('run', ({ params }) => sql(first(params))),
-      meet,
-      ({ params }) => sql(second(params)),
-    );
-    await Promise.all([Op.callAsync({ own: 'a', other: 'b' }), Op.callAsync({ own: 'b', other: 'a' })]);
-    expect(events.length).to.be.above(2);
-  }
+  beforeEach(() => (events.length = 0));
+  before(() => world.look(AT_COMMIT));
 
   it('resolves a real serialization failure', async () => {
     await collide(
+      world,
       { isolation: 'serializable' },
-      ({ own }) => `INSERT INTO notes SELECT '${own}' || count(*) FROM notes`,
+      ({ own }) => `INSERT INTO notes SELECT concat('${own}', count(*)) FROM notes`,
       () => 'SELECT 1',
     );
     expect((await rows()).map((text) => text[1])).to.have.members(['0', '1']);
   });
 
-  it('resolves a real deadlock', async () => {
-    const touch = (text) => `UPDATE notes SET text = text WHERE text = '${text}'`;
-    await world.look("INSERT INTO notes VALUES ('a'), ('b')");
-    await collide(
-      {},
-      ({ own }) => touch(own),
-      ({ other }) => touch(other),
+  it('learns that nothing was saved when the connection dies in COMMIT, and undoes the run', async () => {
+    const error = await rejectionOf(paying('INSERT INTO fuses VALUES (1)').callAsync());
+    expect(error.code).not.to.equal('COMMIT_UNKNOWN');
+    expect([events, await rows()]).to.deep.equal([['charge', 'undo charge'], []]);
+  });
+
+  it('learns that a slow COMMIT whose connection was cut has succeeded, and runs its hooks', async () => {
+    const proxy = await startProxy(world.location);
+    const { db, run, close } = await world.open(proxy.url, 1);
+    const reported = collectReports();
+    const Op = define((op) =>
+      op
+        .step(...undoable('charge', () => run(db.client, "INSERT INTO notes VALUES ('order')")))
+        .step(() => run(db.client, 'INSERT INTO delays VALUES (1)'))
+        .step(() => db.afterCommit(log('hook'))),
     );
+    const running = Op.callAsync({}, { around: db.transaction() });
+    await untilCommitting(world);
+    proxy.cut();
+    expect([(await running).status, events, await rows(), reported]).to.deep.equal([
+      'success',
+      ['charge', 'hook'],
+      ['order'],
+      [],
+    ]);
+    await close();
+    await proxy.close();
   });
 }

@@ -2,7 +2,9 @@ import { PrismaBetterSqlite3 } from '@prisma/adapter-better-sqlite3';
 import Sqlite from 'better-sqlite3';
 import { expect } from 'chai';
 import { drizzle as drizzleOnSqlite } from 'drizzle-orm/better-sqlite3';
+import { drizzle as drizzleOnMysql } from 'drizzle-orm/mysql2';
 import { drizzle as drizzleOnPg } from 'drizzle-orm/node-postgres';
+import { createConnection } from 'mysql2/promise';
 import * as adapters from 'operable/sql';
 import { Client, Pool } from 'pg';
 import { DataSource } from 'typeorm';
@@ -17,6 +19,7 @@ import {
   tick,
 } from '../../support/helpers.js';
 import { PrismaClient } from '../generated/sqlite/client.js';
+import { createMysqlDatabase } from '../server.js';
 import { POSTGRES_CLIENTS } from './clients.js';
 import { postgres, useDatabase } from './databases.js';
 
@@ -48,6 +51,24 @@ describe('what operable/sql refuses', () => {
   it('refuses a single pg client', () => {
     expectRefusal(() => fromPg(new Client()), 'INVALID_CALL', 'pg.Pool');
     expectRefusal(() => fromDrizzle(drizzleOnPg(new Client())), 'INVALID_CALL', 'pg.Pool');
+  });
+
+  it('refuses a single mysql2 connection', async () => {
+    const connection = await createConnection(await createMysqlDatabase());
+    expectRefusal(() => adapters.fromMysql2(connection), 'INVALID_CALL', 'createPool()');
+    expectRefusal(() => fromDrizzle(drizzleOnMysql(connection)), 'INVALID_CALL', 'createPool()');
+    await connection.end();
+  });
+
+  it('refuses undoInside on a transaction, before any step runs or else when it is met', () => {
+    const db = fromSqlite(new Sqlite());
+    for (const around of [db.transaction(), (ctx, next) => db.transaction()(ctx, next)])
+      expectRefusal(
+        () => define((op) => op.step(noop, { around, undoInside: true })).call(),
+        'INVALID_STEP',
+        '"undoInside"',
+      );
+    expectRefusal(() => db.outside('text'), 'INVALID_CALL', 'a function');
   });
 
   it('refuses bad options, hooks and uses of the wrapper', () => {

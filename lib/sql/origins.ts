@@ -1,0 +1,51 @@
+// Inside a transaction, this keeps track of which step is running, since `db.afterCommit` is given no context.
+import { sharedByCopies, versionedSymbol } from '../copies.js';
+import { type Activity, everyRun, type Frame, type Observer, whenEnded } from '../extension.js';
+import { ambient, withAmbient } from './ambient.js';
+import type { Hook } from './scope.js';
+
+const history = sharedByCopies(versionedSymbol('origins'), {
+  /** By group. */
+  lastAttempts: new WeakMap<object, Activity>(),
+  /** The nodes whose rollbacks have run, by frame. */
+  undone: new WeakMap<Frame, Set<unknown>>(),
+});
+
+const observer: Observer = {
+  around(activity, proceed) {
+    const { kind, parent, frame } = activity;
+    const { origin, scopes } = ambient();
+    if (kind === 'attempt' && parent) history.lastAttempts.set(parent, activity);
+    if (kind === 'rollback' && frame.undoes) {
+      const { frame: undoneIn, node } = frame.undoes;
+      history.undone.set(undoneIn, (history.undone.get(undoneIn) ?? new Set()).add(node));
+    }
+    const run = (): unknown => withAmbient({ origin: { activity, outer: origin } }, proceed);
+    if (kind !== 'step') return run();
+
+    // Not every client lets the gate see a statement's error.
+    return whenEnded(run, (thrown, value) => {
+      if (!thrown) return value;
+      for (const scope of scopes.values()) scope.transaction?.noteIfConflict?.(thrown.error);
+      throw thrown.error;
+    });
+  },
+};
+
+/** Watches all that the frame's wrapper runs, unlinked calls included. Gives a function that stops that. */
+export function watchOrigins(frame: Frame): () => void {
+  const { observers } = frame;
+  everyRun.inAsyncContext ??= () => (ambient().origin ? observer : undefined);
+  if (!observers?.includes(observer)) frame.observers = [...(observers ?? []), observer];
+  return () => (frame.observers = observers);
+}
+
+/** A hook is dropped if an attempt around it was run again, or if a step around it was undone by its rollback. */
+export function stillStands({ origin }: Hook): boolean {
+  for (; origin; origin = origin.outer) {
+    const { kind, parent, frame, location } = origin.activity;
+    if (kind === 'attempt' && parent && history.lastAttempts.get(parent) !== origin.activity) return false;
+    if (history.undone.get(frame)?.has(location)) return false;
+  }
+  return true;
+}
