@@ -15,6 +15,8 @@ export interface Settings {
   wrapFalsy: boolean;
   /** Each is told of each exception once, strict or not. Default `[]`. */
   errorHandlers: readonly ErrorHandler[];
+  /** What a likely mistake in a step gives: one `console.warn` (default), `LIKELY_MISTAKE`, or nothing. */
+  mistakes?: 'warn' | 'throw' | 'ignore';
 }
 
 export const settings = sharedByCopies<Settings>(versionedSymbol('settings'), {
@@ -22,6 +24,7 @@ export const settings = sharedByCopies<Settings>(versionedSymbol('settings'), {
   wrapTruthy: false,
   wrapFalsy: false,
   errorHandlers: [],
+  mistakes: 'warn',
 });
 
 /** Changes the given defaults for the whole process, and keeps the others. */
@@ -32,6 +35,7 @@ export function configure(changes: Partial<Settings>): void {
       strict: BOOLEAN,
       wrapTruthy: BOOLEAN,
       wrapFalsy: BOOLEAN,
+      mistakes: ["'warn', 'throw' or 'ignore'", (value) => ['warn', 'throw', 'ignore'].includes(value as string)],
       errorHandlers: ['a list of functions', (value) => Array.isArray(value) && value.every(FUNCTION[1])],
     },
     'INVALID_CALL',
@@ -40,5 +44,6 @@ export function configure(changes: Partial<Settings>): void {
   settings.strict = changes.strict ?? settings.strict;
   settings.wrapTruthy = changes.wrapTruthy ?? settings.wrapTruthy;
   settings.wrapFalsy = changes.wrapFalsy ?? settings.wrapFalsy;
+  settings.mistakes = changes.mistakes ?? settings.mistakes;
   settings.errorHandlers = [...(changes.errorHandlers ?? settings.errorHandlers)];
 }

@@ -15,6 +15,7 @@ export type OperableErrorCode =
   | 'ROLLBACK_FAILED'
   | 'STATE_CONFLICT'
   | 'TIMED_OUT'
+  | 'LIKELY_MISTAKE'
   // From operable/sql.
   | 'COMMIT_UNKNOWN'
   | 'TRANSACTION_ABORTED'

@@ -4,7 +4,7 @@ import type { Context } from '../types/context.js';
 import { fault, type StepLocation } from '../errors.js';
 import { bindingOf, isOperation, RunContext } from '../extension.js';
 import { checkOptions, type Rule } from '../options.js';
-import type { ParamsOf, Shape } from '../types/shape.js';
+import type { InputOf, Shape } from '../types/shape.js';
 import type { AnyOperation } from '../types/targets.js';
 import { describe, isObject } from '../values.js';
 import { applyChanges } from './changes.js';
@@ -35,9 +35,9 @@ export interface DurableHandle<S extends Shape = Shape> {
 /** An operation whose runs outlive their process. */
 export interface Durable<S extends Shape = Shape> {
   /** Runs it in this process. */
-  callAsync(params: ParamsOf<S>, options?: DurableOptions): Promise<Context<S>>;
+  callAsync(params: InputOf<S>, options?: DurableOptions): Promise<Context<S>>;
   /** Stores the run for any worker of the queue to take. */
-  enqueue(params: ParamsOf<S>, options: EnqueueOptions): Promise<DurableHandle<S>>;
+  enqueue(params: InputOf<S>, options: EnqueueOptions): Promise<DurableHandle<S>>;
 }
 
 const NAME: Rule = ['a string that is not empty', (value) => typeof value === 'string' && value !== ''];

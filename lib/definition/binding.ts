@@ -4,7 +4,7 @@ import type { Dictionary } from '../values.js';
 import { buildPlan } from './build-plan.js';
 import { checkBody } from './check.js';
 import { definitionOf, lateEdits } from './definition.js';
-import { ownerOf } from './members.js';
+import { needsArguments, ownerOf } from './members.js';
 
 /** The class behind `Binding`. Its members are documented there. */
 export class OperationBinding implements Binding {
@@ -38,7 +38,11 @@ export class OperationBinding implements Binding {
 
   holderOf(reference: Reference): object {
     if (!reference.isOnInstance) return this.owner;
-    return this.receiver ?? (definitionOf(this.owner).instance ??= new this.owner());
+    if (this.receiver) return this.receiver;
+    const definition = definitionOf(this.owner);
+    // A method that was given as a function gets the class, where no instance can be had.
+    if (!definition.instance && reference.member === undefined && needsArguments(this.owner)) return this.owner;
+    return (definition.instance ??= new this.owner());
   }
 
   resolve(reference: Reference): unknown {

@@ -7,7 +7,7 @@ import { startGroup } from '../nodes/group.js';
 import { startStep } from '../nodes/step.js';
 import { startValidation } from '../nodes/validation.js';
 import type { Declaration, DeclaredOptions, Method, Target } from './declaration.js';
-import { hasStep, nameOf } from './members.js';
+import { hasStep, isInstanceMethod, nameOf } from './members.js';
 import type { Listing, Placed } from './outline.js';
 
 /** A static with this key lets a class have no steps, as an empty composition does. */
@@ -93,6 +93,6 @@ function enclose(body: Body, inherited: Inherited, target: Reference, start: Sta
 }
 
 function referTo(owner: Owner, target: Target): Reference {
-  const member = typeof target === 'string' ? target : undefined;
-  return { member, isOnInstance: member !== undefined && !hasStep(owner, member), value: target };
+  if (typeof target === 'string') return { member: target, isOnInstance: !hasStep(owner, target), value: target };
+  return { member: undefined, isOnInstance: isInstanceMethod(owner, target), value: target };
 }

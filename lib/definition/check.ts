@@ -45,9 +45,9 @@ export function checkNode(binding: Binding, node: PlanNode, isSync: boolean, dep
 }
 
 function lookUp(binding: Binding, node: PlanNode, reference: Reference): unknown {
-  if (!reference.isOnInstance) return binding.resolve(reference);
+  if (!reference.isOnInstance || reference.member === undefined) return binding.resolve(reference);
   const { owner, receiver } = binding;
-  const name = reference.member as string;
+  const name = reference.member;
   const hasInstance = receiver !== undefined || !needsArguments(owner);
   const holder = hasInstance ? binding.holderOf(reference) : owner.prototype;
 

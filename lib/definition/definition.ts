@@ -19,6 +19,8 @@ export class Definition {
   binding: (Binding & { readonly lateEditCount: number }) | undefined;
   /** The one instance that static calls use for instance steps. */
   instance: object | undefined;
+  /** Called when a plan is made of this class or a subclass. */
+  onPlanned: (() => void) | undefined;
   readonly #edits: Edit[] = [];
   #planned = false;
   #draft: { outline: Outline; inherited: number; applied: number } | undefined;
@@ -74,7 +76,10 @@ export class Definition {
   publish(): Listing {
     const outline = this.#outline();
     this.#draft = undefined;
-    for (const definition of this.#lineage()) definition.#planned = true;
+    for (const definition of this.#lineage()) {
+      definition.#planned = true;
+      definition.onPlanned?.();
+    }
     return { steps: outline.list(), schemas: outline.schemas };
   }
 

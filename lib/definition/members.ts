@@ -44,6 +44,15 @@ export function hasStep(holder: object, name: string): boolean {
   return typeof member === 'function' || isOperation(member);
 }
 
+/** Whether a function was given as `this.prototype.load`. */
+export function isInstanceMethod({ prototype }: Owner, target: object): boolean {
+  if (typeof target !== 'function' || isOperation(target)) return false;
+  // A decorator may have replaced the method with a function of another name, so every member is compared.
+  return lineageOf(prototype).some((link) =>
+    Reflect.ownKeys(link).some((key) => Object.getOwnPropertyDescriptor(link, key)?.value === target),
+  );
+}
+
 /** Whether `new owner()` would leave a constructor without its arguments. */
 export function needsArguments(owner: Owner): boolean {
   for (const link of lineageOf(owner) as Owner[]) {

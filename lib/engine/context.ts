@@ -16,6 +16,7 @@ import {
 } from '../values.js';
 import type { Frame } from './frame.js';
 import { asyncStep } from './invoke.js';
+import { checkRecovery } from './mistakes.js';
 
 /** Everything about a context that says how the run is going. */
 export interface Track {
@@ -124,10 +125,12 @@ export class RunContext {
   }
 
   succeed(result?: unknown, ...tags: string[]): this {
+    checkRecovery(this.#frame);
     return this.setTrack('success', result, tags);
   }
 
   fail(result?: unknown, ...tags: string[]): this {
+    if (this.#frame) this.#frame.failedIn = this.#frame.node;
     return this.setTrack('failure', result, tags);
   }
 

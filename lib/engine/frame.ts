@@ -58,6 +58,8 @@ export class Frame {
   /** The step inside the node that threw, if one did. */
   culprit: StepLocation | undefined;
   calls: Calls | undefined;
+  /** The last node in whose turn `ctx.fail` was called. */
+  failedIn: PlanNode | undefined;
   /** The exceptions that have come up from inside this turn, each with the step that threw it. */
   reported: Map<unknown, StepLocation> | undefined;
   /** The number of the last call before this turn. See `reports.ts`. */

@@ -6,14 +6,18 @@ import { err, ok, type Outcome } from '../outcome.js';
 import { describe, isPlain, kindOf } from '../values.js';
 import type { RunContext } from './context.js';
 import type { Frame } from './frame.js';
+import { checkIgnoredValue, checkRecovery } from './mistakes.js';
 
 /** A step may return anything, but a data step must say how it went. */
 export function applyStepValue(frame: Frame, value: unknown): void {
   if (value !== undefined && applyReturned(frame, failedLinkedChild(value) ?? value)) return;
-  if (frame.node.kind !== 'flow') return;
+  if (frame.node.kind !== 'flow') return checkIgnoredValue(frame, value);
   const isAllLinked =
     Array.isArray(value) && value.length > 0 && value.every((item) => linkedContexts.has(item as object));
-  if (!isAllLinked) applyOutcome(frame.ctx, wrapBareValue(frame, value));
+  if (isAllLinked) return;
+  const wrapped = wrapBareValue(frame, value);
+  checkIgnoredValue(frame, value);
+  applyOutcome(frame.ctx, wrapped);
 }
 
 /** Those that a call with `parent` made. */
@@ -39,6 +43,7 @@ export function applyReturned(frame: Frame, returned: unknown): boolean {
 }
 
 function applyOutcome(ctx: RunContext, { status, value, tags }: Outcome): void {
+  if (status === 'success') checkRecovery(ctx.frame);
   if (status === 'success' && isPlain(value)) Object.assign(ctx.state, value);
   ctx.setTrack(status, value, tags);
 }

@@ -5,11 +5,11 @@ import type { Wrapper } from '../types/operation.js';
 import { type GroupNext, wrapperFrame } from './wrapper.js';
 
 /** Makes what stands in a wrapper's place, and runs the members of its group in another way than in order. */
-export function arrangement(
-  name: 'parallel' | 'oneOf',
+export function arrangement<Name extends 'parallel' | 'oneOf'>(
+  name: Name,
   run: (frame: Frame) => unknown,
   checkMembers?: (members: readonly PlanNode[]) => void,
-): Wrapper {
+): Wrapper & { readonly arranges: Name } {
   const refuseAsOption = (node: PlanNode): Error => {
     const message = `${name}() is no wrapper, but says how a group runs. Write this.around(${name}(), () => { ... }).`;
     return fault(node.track === 'both' ? 'INVALID_CALL' : 'INVALID_STEP', node, message);
@@ -33,9 +33,8 @@ export function arrangement(
     return next.attempts.runWith(run);
   }
 
-  return Object.defineProperties(arrange, {
+  return Object.defineProperties(Object.assign(arrange, { arranges: name }), {
     name: { value: name },
     [CHECK_USE]: { value: checkUse },
-    arranges: { value: name },
   });
 }

@@ -17,7 +17,7 @@ import { runMembers } from './members.js';
  *   this.step('sendInvoice');
  * });
  */
-export function oneOf(): Wrapper {
+export function oneOf(): Wrapper & { readonly arranges: 'oneOf' } {
   return arrangement('oneOf', runOne, checkElseIsLast);
 }
 

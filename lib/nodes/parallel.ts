@@ -24,7 +24,7 @@ const DELETED = Symbol('deleted');
  * When all have ended, their changes are merged.
  * @param options.concurrency The most branches that run at a time. Default: all.
  */
-export function parallel(options: { concurrency?: number } = {}): Wrapper {
+export function parallel(options: { concurrency?: number } = {}): Wrapper & { readonly arranges: 'parallel' } {
   checkOptions(options, { concurrency: COUNT }, 'INVALID_CALL', { operation: 'parallel()' });
   const { concurrency = Infinity } = options;
   return arrangement('parallel', (frame) => runTask(runAtOnce(frame, concurrency)));

@@ -1,7 +1,8 @@
 import type { Err, Ok } from '../outcome.js';
 import type { Context, Handlers } from './context.js';
 import type { CallOptions, OperationClass } from './operation.js';
-import type { FailureOf, IsLoose, Loose, ParamsOf, ResultOf, Shape, StateOf } from './shape.js';
+import type { FailureOf, InputOf, IsLoose, Loose, ParamsOf, ResultOf, Shape, StateOf } from './shape.js';
+import type { Flat } from './step-effect.js';
 import type { AnyOperation, Refuse } from './targets.js';
 
 /** What `compose` takes: a data step, an operation, a list of these, or a gap to skip. */
@@ -39,7 +40,6 @@ type AllTypesAt<Entries, Key> = (Entries extends [Key, infer Type, boolean] ? (t
 type KeysOf<Entries> = Entries extends Entry ? Entries[0] : never;
 type SureKeys<Entries> = KeysOf<Extract<Entries, [PropertyKey, unknown, false]>>;
 type Without<Entries, Keys> = Exclude<Entries, [Keys, unknown, boolean]>;
-type Flat<T> = { [Key in keyof T]: T[Key] } & {};
 
 type ParamsFrom<Needs> = Flat<
   { [Key in SureKeys<Needs>]: AllTypesAt<Needs, Key> } & {
@@ -100,7 +100,7 @@ type Reads<Step> =
 type ReadsParams<Step> = Step extends { '~composed': true }
   ? never
   : Step extends AnyOperation<infer S>
-    ? EntriesOf<ParamsOf<S>>
+    ? EntriesOf<InputOf<S>>
     : never;
 /** A key is sure only if every way through the step gives it. */
 type Gives<Step, Sure = true> = Weakened<
@@ -109,7 +109,9 @@ type Gives<Step, Sure = true> = Weakened<
 >;
 type IsUntyped<Step> =
   Step extends AnyOperation<infer S>
-    ? IsLoose<ParamsOf<S>>
+    ? unknown extends InputOf<S>
+      ? true
+      : false
     : Step extends (...args: infer Args) => unknown
       ? IsLoose<Args[0]>
       : false;

@@ -1,7 +1,7 @@
 import type { Context, SuccessContext } from './context.js';
 import type { StandardSchema } from './schema.js';
-import type { FailureOf, IsLoose, Loose, ParamsOf, ResultOf, Shape, StateOf } from './shape.js';
-import type { AnyOperation, ChildShape, FlowArgs, Method, NamesOf, StepArgs, Target, Verdict } from './targets.js';
+import type { FailureOf, InputOf, IsLoose, Loose, ParamsOf, ResultOf, Shape, StateOf } from './shape.js';
+import type { AnyOperation, Candidate, ChildShape, FlowArgs, Method, NamesOf, StepArgs, Verdict } from './targets.js';
 
 export type Constructor = abstract new (...args: Loose) => object;
 
@@ -52,13 +52,13 @@ export interface StepOptions<T = unknown, S extends Shape = Shape> {
 /** The options that run a nested operation of shape `Child` on a context of its own. */
 export interface NestingOptions<T, S extends Shape, Child extends Shape> {
   /** Gives the params of the child's context. Default: this operation's params. */
-  input?: Method<T, StepArgs<S>, ParamsOf<Child> | PromiseLike<ParamsOf<Child>>>;
+  input?: Method<T, StepArgs<S>, InputOf<Child> | PromiseLike<InputOf<Child>>>;
   /** Gets a successful child, which is then not adopted. */
   output?: Method<T, [child: Succeeded<Child>, ctx: Context<S>]>;
 }
 
 export type Succeeded<S> = SuccessContext<ParamsOf<S>, StateOf<S>, ResultOf<S>, FailureOf<S>>;
-export type Items<Child> = Iterable<ParamsOf<Child>> | PromiseLike<Iterable<ParamsOf<Child>>>;
+export type Items<Child> = Iterable<InputOf<Child>> | PromiseLike<Iterable<InputOf<Child>>>;
 
 /** The options that run a nested operation of shape `Child` once for each item. */
 export interface EachOptions<T, S extends Shape, Child extends Shape, KeepGoing> extends StepOptions<T, S> {
@@ -87,18 +87,18 @@ export interface Registrar<S extends Shape, Args extends unknown[], Kind> {
   /** A nested operation on a context of its own, whose params come from `input`. */
   <T, const X extends Nestable<T>>(this: T, operation: X, options: Apart<T, S, X> & { input: NonNullable<unknown> }): T;
   /** A function, the name of a method, or a nested operation. */
-  <T, const X extends Target<T, Args, S>>(
+  <T, const X extends Candidate<T, Args, S>>(
     this: T,
-    target: X & Verdict<T, X, S, Kind>,
+    target: X & Verdict<T, X, S, Args, Kind>,
     options?: [ChildShape<T, X>] extends [never] ? StepOptions<T, S> : Apart<T, S, X>,
   ): T;
 }
 
 /** Declares data steps: one with options, or several. */
 export interface FlowRegistrar<S extends Shape> extends Registrar<S, FlowArgs<S>, 'flow'> {
-  <T, const Xs extends readonly Target<T, FlowArgs<S>, S>[]>(
+  <T, const Xs extends readonly Candidate<T, FlowArgs<S>, S>[]>(
     this: T,
-    ...targets: Xs & Verdict<T, Xs[number], S, 'flow'>
+    ...targets: Xs & Verdict<T, Xs[number], S, FlowArgs<S>, 'flow'>
   ): T;
 }
 
@@ -106,11 +106,11 @@ type ContextWith<Params> = { readonly params: Readonly<Params> } & Pick<Context,
 
 /** The arguments of a call. The params may be left out only if none is required. */
 export type CallArgs<S extends Shape> =
-  IsLoose<ParamsOf<S>> extends true
+  IsLoose<InputOf<S>> extends true
     ? [params?: object | null, options?: CallOptions<S>]
-    : Record<never, never> extends ParamsOf<S>
-      ? [params?: ParamsOf<S> | ContextWith<object> | null, options?: CallOptions<S>]
-      : [params: ParamsOf<S> | ContextWith<ParamsOf<S>>, options?: CallOptions<S>];
+    : Record<never, never> extends InputOf<S>
+      ? [params?: InputOf<S> | ContextWith<object> | null, options?: CallOptions<S>]
+      : [params: InputOf<S> | ContextWith<InputOf<S>>, options?: CallOptions<S>];
 
 /** What an operation class and its instances share. */
 export interface Operation<S extends Shape = Shape> extends AnyOperation<S> {

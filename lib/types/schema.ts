@@ -18,3 +18,20 @@ export interface ValidationFailure {
   /** Every issue of every schema. `path` is the list of keys to the value, and is empty for the whole. */
   issues: { message: string; path: PropertyKey[] }[];
 }
+
+type TypesOf<Schema> = Schema extends { '~standard': { types?: infer Types } } ? NonNullable<Types> : never;
+export type InputOfSchema<Schema> = TypesOf<Schema> extends { input: infer Input } ? Input : unknown;
+export type OutputOfSchema<Schema> = TypesOf<Schema> extends { output: infer Output extends object } ? Output : object;
+
+/**
+ * The part of a shape that follows from a schema.
+ *
+ * @example
+ * interface Signup extends Accepts<typeof schema> { failure: ValidationFailure }
+ */
+export interface Accepts<Schema extends StandardSchema> {
+  /** What callers pass. */
+  input: InputOfSchema<Schema>;
+  /** What steps see. */
+  params: OutputOfSchema<Schema>;
+}

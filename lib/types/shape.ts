@@ -4,7 +4,9 @@ export type Loose = any;
 
 /** Describes an operation to the compiler. A member that is left out is unchecked. */
 export interface Shape {
-  /** What the caller passes. */
+  /** What the caller passes, where that differs from `params`: a schema's input, or `unknown` for a request body. */
+  input?: unknown;
+  /** What the steps see in `ctx.params`. Without `input`, also what the caller passes. */
   params?: object;
   /** What the steps store. */
   state?: object;
@@ -17,6 +19,7 @@ export interface Shape {
 export type IsLoose<T> = 0 extends 1 & T ? true : false;
 
 export type ParamsOf<S> = S extends { params: infer Params } ? Params : Loose;
+export type InputOf<S> = S extends { input: infer Input } ? Input : ParamsOf<S>;
 export type StateOf<S> = S extends { state: infer State } ? State : Loose;
 export type ResultOf<S> = S extends { result: infer Result } ? Result : Loose;
 export type FailureOf<S> = S extends { failure: infer Failure } ? Failure : Loose;

@@ -1,6 +1,6 @@
 import type { Err, Ok } from '../outcome.js';
 import type { Context } from './context.js';
-import type { FailureOf, IsLoose, Loose, Mistake, ParamsOf, ResultOf, Shape, StateOf } from './shape.js';
+import type { FailureOf, InputOf, IsLoose, Loose, Mistake, ParamsOf, ResultOf, Shape, StateOf } from './shape.js';
 
 /** An operation class or instance. */
 export interface AnyOperation<S = Loose> {
@@ -26,7 +26,7 @@ export type Method<T, Args extends unknown[], Returns = unknown> =
 /** Any value fits. Naming the outcome only makes the compiler keep the literals in an inline `ok(...)`. */
 type Returnable<S> = Ok<ResultOf<S> | Partial<StateOf<S>>> | NonNullable<unknown> | null | undefined | void;
 
-export type Target<T, Args extends unknown[], S> =
+type Target<T, Args extends unknown[], S> =
   | Method<T, Args, IsLoose<ResultOf<S> & StateOf<S>> extends true ? unknown : Returnable<S> | Promise<Returnable<S>>>
   | AnyOperation
   | NamesOf<T, AnyOperation>;
@@ -39,13 +39,27 @@ type Overlaid<Params, State> = Params extends unknown ? Omit<Params, keyof State
 export type ChildShape<T, X> =
   (X extends string ? MemberOf<T, X> : X) extends AnyOperation<infer S extends Shape> ? S : never;
 
+/** Any name or function is let in, so that {@link Verdict} can say what is wrong with it. */
+export type Candidate<T, Args extends unknown[], S> = Target<T, Args, S> | (string & {}) | CallableFunction;
+
 /**
  * `unknown` if the target fits an operation of shape `S`, and otherwise a sentence.
- * While an inline function is still being typed, `X` is the whole of {@link Target}, and nothing is judged.
+ * While an inline function is still being typed, `X` is the whole of {@link Candidate}, and nothing is judged.
  */
-export type Verdict<T, X, S extends Shape, Kind> = AnyOperation extends X
+export type Verdict<T, X, S extends Shape, Args extends unknown[], Kind> = AnyOperation extends X
   ? unknown
-  : Refuse<Objection<X extends string ? MemberOf<T, X> : X, S, Kind>>;
+  : Refuse<
+      X extends Target<T, Args, S> ? Objection<X extends string ? MemberOf<T, X> : X, S, Kind> : NoTarget<T, X, Kind>
+    >;
+
+type Signature<Kind> = Kind extends 'flow' ? '(data, ctx)' : '(ctx)';
+
+/** A private member is not among the keys, so it cannot be told from a misspelt one. */
+type NoTarget<T, X, Kind> = X extends string
+  ? X extends OwnKeys<T> | OwnKeys<InstanceOf<T>>
+    ? `The member '${X}' has the wrong signature for a step. It must take ${Signature<Kind>}, with this operation's types.`
+    : `There is no public method named '${X}'. Check the spelling. If it is private, pass this.prototype.${X} instead.`
+  : `This function has the wrong signature for a step. It must take ${Signature<Kind>}, with this operation's types.`;
 
 export type Refuse<Message> = [Message] extends [never] ? unknown : Mistake<Message & string>;
 
@@ -53,14 +67,14 @@ type Objection<X, S extends Shape, Kind> =
   IsLoose<X> extends true
     ? never
     : X extends AnyOperation<infer Child>
-      ? LackedParams<X extends { '~composed': true } ? DataOf<S> : ParamsOf<S>, ParamsOf<Child>>
+      ? LackedParams<X extends { '~composed': true } ? DataOf<S> : ParamsOf<S>, InputOf<Child>>
       : X extends (...args: Loose) => infer Returned
         ? IsLoose<Awaited<Returned>> extends true
           ? never
           : WrongOutcome<Awaited<Returned>, S, Kind>
         : never;
 
-type LackedParams<Parent, Child> =
+export type LackedParams<Parent, Child> =
   IsLoose<Parent & Child> extends true
     ? never
     : Parent extends Child

@@ -135,6 +135,26 @@ describe('instances', () => {
     expect([stubbed.call().result, Op.call().result]).to.deep.equal(['stub', 'real']);
   });
 
+  it('runs a method that is given as this.prototype.method on the instance, or on the class if there can be none', () => {
+    const seen = [];
+    class Private extends operable() {
+      static {
+        this.step(this.prototype.note, { if: this.prototype.note, rollback: this.prototype.note }).step(() => err());
+      }
+      #label = 'instance';
+      note() {
+        return seen.push(typeof this === 'function' ? 'class' : this.#label);
+      }
+    }
+    class Injected extends Private {
+      constructor(_dependency) {
+        super();
+      }
+    }
+    for (const operation of [Private, new Injected(1), Injected]) operation.call();
+    expect(seen).to.deep.equal([...Array(6).fill('instance'), ...Array(3).fill('class')]);
+  });
+
   it('gives an instance the steps that were registered after its first call', () => {
     const Op = define((op) => op.step(noop));
     const instance = new Op();

@@ -1,4 +1,4 @@
-import { configure, err, ok, oneOf, operable, parallel, retry, sequence, timeout } from 'operable';
+import { configure, err, ok, oneOf, operable, parallel, pipeline, retry, sequence, timeout } from 'operable';
 
 const after = (value, then) => (value instanceof Promise ? value.then(then) : then());
 
@@ -52,10 +52,9 @@ export const NEVER = 3_600_000;
 
 /**
  * Turns a program into a class. `world` holds the events and the abort controller of the current run.
- * If it has `perform`, that runs each piece of async work, and items and branches run at once.
+ * If it has `perform`, that runs each piece of async work, and items and branches run at once. If it has `isPipeline`, the class is a pipeline.
  */
 export function build({ strict, nodes }, world, allowAsync) {
-  const Op = Object.assign(class extends operable() {}, { strict });
   const perform = (work) => world.perform?.(work) ?? Promise.resolve().then(work);
   const timed = ({ isAsync }, work) => (allowAsync && isAsync ? (...args) => perform(() => work(...args)) : work);
   const concurrencyOf = (node) => (world.perform || !allowAsync ? node.limit : 1);
@@ -113,7 +112,8 @@ export function build({ strict, nodes }, world, allowAsync) {
     }[node.link];
   }
 
-  function declare(node) {
+  /** `on` is a class, which it changes, or a pipeline or a group of one, from which it makes the next. */
+  function declare(on, node) {
     const { name, fastForward, undoInside } = node;
     const options = {
       name,
@@ -122,17 +122,14 @@ export function build({ strict, nodes }, world, allowAsync) {
       rollback: effect(name, 'rollback', node.rollback, `undo ${name}`),
       catch: effect(name, 'catch', node.catch, `catch ${name}`),
     };
-    if (node.type === 'leaf') Op[node.track](leaf(node), options);
-    else if (node.type === 'group')
-      Op.around(wrapperOf(node), () => node.nodes.forEach(declare), { ...options, undoInside });
-    else {
-      const [target, more] = nested(node);
-      Op[node.track](target, { ...options, ...more });
-    }
+    if (node.type === 'leaf') return on[node.track](leaf(node), options);
+    if (node.type === 'group')
+      return on.around(wrapperOf(node), (group = on) => node.nodes.reduce(declare, group), { ...options, undoInside });
+    const [target, more] = nested(node);
+    return on[node.track](target, { ...options, ...more });
   }
 
-  nodes.forEach(declare);
-  return Op;
+  return Object.assign(nodes.reduce(declare, world.isPipeline ? pipeline() : class extends operable() {}), { strict });
 }
 
 const nameOf = (error) => (error?.code === 'STATE_CONFLICT' ? 'conflict' : error);

@@ -42,6 +42,13 @@ describe('random operations', function () {
     });
   }
 
+  it('do as pipelines what the model does', () =>
+    forEachProgram(async (program) => {
+      const world = { isPipeline: true };
+      const Op = build(program, world, true);
+      expect(await observe(world, (signal) => Op.callAsync({}, { signal }))).to.deep.equal(predict(program));
+    }));
+
   it('leave the context fit to be used again, however they end', () => {
     const Reuse = define((op) =>
       op.failure((ctx) => ctx.succeed()).step((ctx) => ctx.succeed([ctx.params.id, ctx.signal])),

@@ -15,5 +15,6 @@ export function attemptCommand(command, args, options = {}) {
 export function runCommand(command, args, options = {}) {
   const { status, stdout, stderr } = attemptCommand(command, args, options);
   expect(status, `${command} ${args.join(' ')}\n${stdout}${stderr}`).to.equal(0);
+  expect(stderr).not.to.include('Likely mistake');
   return stdout;
 }

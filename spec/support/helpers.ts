@@ -67,18 +67,21 @@ export function collectReports() {
   return reported;
 }
 
-export async function captureConsoleErrors(action) {
-  const original = console.error;
+/** The arguments of each call of `console[method]` during `action`. */
+export async function captureConsole(method, action) {
+  const original = console[method];
   const calls = [];
-  console.error = (...args) => calls.push(args);
+  console[method] = (...args) => calls.push(args);
   try {
     await action();
     await tick();
   } finally {
-    console.error = original;
+    console[method] = original;
   }
   return calls;
 }
+
+export const captureConsoleErrors = (action) => captureConsole('error', action);
 
 /** Waits for something that another process does. */
 export async function until(condition, seconds = 20) {

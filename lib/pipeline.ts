@@ -1,0 +1,102 @@
+import { definitionOf } from './definition/definition.js';
+import { fault } from './errors.js';
+import { operable } from './operable.js';
+import type { OperationClass } from './types/operation.js';
+import type { NewPipeline } from './types/pipeline.js';
+import type { InputOfSchema, OutputOfSchema, StandardSchema, ValidationFailure } from './types/schema.js';
+import type { Callable } from './values.js';
+
+/** Declares one step or group on a class. */
+type Registration = (Class: OperationClass) => void;
+
+/** What a group's callback gets and gives. Like a pipeline, it never changes. */
+class Group {
+  constructor(
+    readonly registrations: readonly Registration[],
+    /** Counts the groups that one callback has made. */
+    readonly made: { count: number },
+  ) {}
+
+  static {
+    const methods = chainingMethods((group: Group, registration) => {
+      group.made.count++;
+      return new Group([...group.registrations, registration], group.made);
+    });
+    Object.assign(this.prototype, methods);
+  }
+}
+
+/** `step`, `failure` and `around`, each of which gives what `extend` makes of its `this`. */
+function chainingMethods<T>(extend: (base: T, registration: Registration) => T): Record<string, unknown> {
+  const register = (name: 'step' | 'failure' | 'around', ...args: unknown[]): Registration => {
+    return (Class) => void (operable()[name] as Callable).apply(Class, args);
+  };
+  return {
+    step(this: T, target: unknown, options?: unknown): T {
+      return extend(this, register('step', target, options));
+    },
+    failure(this: T, target: unknown, options?: unknown): T {
+      return extend(this, register('failure', target, options));
+    },
+    around(this: T, wrapper: unknown, build: unknown, options?: unknown): T {
+      const members = membersFrom(build);
+      return extend(this, (Class) =>
+        register('around', wrapper, () => members.forEach((each) => each(Class)), options)(Class),
+      );
+    },
+  };
+}
+
+function membersFrom(build: unknown): readonly Registration[] {
+  const made = { count: 0 };
+  const built: unknown = typeof build === 'function' && (build as Callable)(new Group([], made));
+  if (built instanceof Group && built.made === made && built.registrations.length === made.count)
+    return built.registrations;
+  const message = 'around() takes a callback that returns all that it built, as in (group) => group.step(a).step(b).';
+  throw fault('INVALID_STEP', { operation: 'pipeline()' }, message);
+}
+
+const LOST_STEPS =
+  'a pipeline gives a new class for each step, so a static {} block would lose them. Chain them after extends.';
+const madeHere = new WeakSet<object>();
+let unused: FinalizationRegistry<string> | undefined;
+
+function extendClass(Base: OperationClass, registration: Registration): OperationClass {
+  const isUsersClass = !madeHere.has(Base);
+  const location = { operation: definitionOf(Base).operation };
+  if (isUsersClass && /\bstatic\s*\{[^]*\.(step|failure|around)\(/.test(String(Base)))
+    throw fault('INVALID_STEP', location, LOST_STEPS);
+
+  const Operation = operable(Base);
+  madeHere.add(Operation);
+  registration(Operation);
+  if (isUsersClass) {
+    // A compiler may have moved the static block out of the class. Then its class is dropped without ever being run.
+    const token = {};
+    unused ??= new FinalizationRegistry((message) => console.warn(message));
+    unused.register(Operation, `Likely mistake in ${location.operation}: ${LOST_STEPS}`, token);
+    definitionOf(Operation).onPlanned = () => unused?.unregister(token);
+  }
+  return Operation;
+}
+
+let Root: OperationClass | undefined;
+
+/**
+ * Starts an operation that is built by chaining, so that its types follow from its steps.
+ *
+ * @example
+ * class Double extends pipeline<{ n: number }>().step(({ params }) => ok({ twice: params.n * 2 })) {}
+ */
+export function pipeline<Params extends object = Record<never, never>>(): NewPipeline<Params, Params, never>;
+/** Starts a pipeline that validates its params. Callers pass the schema's input, and steps get its output. */
+export function pipeline<Schema extends StandardSchema>(
+  schema: Schema,
+): NewPipeline<InputOfSchema<Schema>, OutputOfSchema<Schema>, ValidationFailure>;
+export function pipeline(...schemas: StandardSchema[]): unknown {
+  Root ??= Object.assign(operable(), chainingMethods(extendClass));
+  const Operation = operable(Root);
+  madeHere.add(Operation);
+  for (const schema of schemas) Operation.accepts(schema);
+  return Operation;
+}
