@@ -1,6 +1,6 @@
 import { sharedByCopies, versionedSymbol } from './copies.js';
 import { BOOLEAN, checkOptions, FUNCTION } from './options.js';
-import type { Context } from './types/context.js';
+import type { Context } from './context.js';
 
 /** Told of an exception in a run. It cannot change what the run does. */
 export type ErrorHandler = (error: unknown, ctx: Context) => unknown;

@@ -1,9 +1,15 @@
 import { RunContext } from './engine/context.js';
-import type { Context as ContextType } from './types/context.js';
-import type { Loose, ParamsOf, Shape } from './types/shape.js';
+import type { ErrorContext, FailureContext, SuccessContext } from './types/context.js';
+import type { FailureOf, Loose, ParamsOf, ResultOf, Shape, StateOf } from './types/shape.js';
 
-/** What flows through an operation: its params, its state, its track and its result. */
-export type Context<S extends Shape = Shape> = ContextType<S>;
+/**
+ * What flows through an operation: its params, its state, its track and its result.
+ * Testing `isSuccess`, `isFailure`, `isError` or `status` narrows the type of `result`.
+ */
+export type Context<S extends Shape = Shape> =
+  | SuccessContext<ParamsOf<S>, StateOf<S>, ResultOf<S>, FailureOf<S>>
+  | FailureContext<ParamsOf<S>, StateOf<S>, ResultOf<S>, FailureOf<S>>
+  | ErrorContext<ParamsOf<S>, StateOf<S>, ResultOf<S>, FailureOf<S>>;
 
 /** The type of the {@link Context} class. */
 export interface ContextConstructor {

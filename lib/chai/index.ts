@@ -1,5 +1,5 @@
 /// <reference types="chai" preserve="true" />
-import type { Context } from '../types/context.js';
+import type { Context } from '../context.js';
 import { describe, kindOf } from '../values.js';
 
 declare global {

@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import { DBOS, type WorkflowHandle } from '@dbos-inc/dbos-sdk';
-import type { Context } from '../types/context.js';
+import type { Context } from '../context.js';
 import { fault, type StepLocation } from '../errors.js';
 import { bindingOf, isOperation, RunContext } from '../extension.js';
 import { checkOptions, type Rule } from '../options.js';

@@ -2,7 +2,6 @@
 import { settings } from '../config.js';
 import { sharedByCopies, versionedSymbol } from '../copies.js';
 import { codeOf, type StepLocation } from '../errors.js';
-import type { Context } from '../types/context.js';
 import { type Dictionary, isObject, isThenable } from '../values.js';
 import type { RunContext } from './context.js';
 import { type Frame, stopReason } from './frame.js';
@@ -77,7 +76,8 @@ export function isEchoOf(reason: Thrown | undefined, error: unknown): boolean {
 export function tellHandlers(error: unknown, ctx: RunContext): void {
   for (const handler of settings.errorHandlers) {
     try {
-      const returned = handler(error, ctx as unknown as Context);
+      // The engine's class is what stands behind the public type.
+      const returned = handler(error, ctx as never);
       if (isThenable(returned)) returned.then(undefined, logHandlerError);
     } catch (handlerError) {
       logHandlerError(handlerError);

@@ -1,5 +1,6 @@
 import type { Err, Ok } from '../outcome.js';
-import type { Context, Handlers } from './context.js';
+import type { Context } from '../context.js';
+import type { Handlers } from './context.js';
 import type { CallOptions, OperationClass } from './operation.js';
 import type { FailureOf, InputOf, IsLoose, Loose, ParamsOf, ResultOf, Shape, StateOf } from './shape.js';
 import type { Flat } from './step-effect.js';

@@ -1,17 +1,8 @@
-import type { FailureOf, IsLoose, Loose, ParamsOf, ResultOf, Shape, StateOf } from './shape.js';
+import type { IsLoose, Loose } from './shape.js';
 import type { TraceNode } from './trace.js';
 
 /** `'failure'` and `'error'` are both the failure track. */
 export type Status = 'success' | 'failure' | 'error';
-
-/**
- * What flows through an operation: its params, its state, its track and its result.
- * Testing `isSuccess`, `isFailure`, `isError` or `status` narrows the type of `result`.
- */
-export type Context<S extends Shape = Shape> =
-  | SuccessContext<ParamsOf<S>, StateOf<S>, ResultOf<S>, FailureOf<S>>
-  | FailureContext<ParamsOf<S>, StateOf<S>, ResultOf<S>, FailureOf<S>>
-  | ErrorContext<ParamsOf<S>, StateOf<S>, ResultOf<S>, FailureOf<S>>;
 
 /** One handler for each status. Each gets the result. */
 export interface Handlers<Result, Failure, A, B, C> {

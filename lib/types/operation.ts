@@ -1,4 +1,5 @@
-import type { Context, SuccessContext } from './context.js';
+import type { Context } from '../context.js';
+import type { SuccessContext } from './context.js';
 import type { StandardSchema } from './schema.js';
 import type { FailureOf, InputOf, IsLoose, Loose, ParamsOf, ResultOf, Shape, StateOf } from './shape.js';
 import type { AnyOperation, Candidate, ChildShape, FlowArgs, Method, NamesOf, StepArgs, Verdict } from './targets.js';

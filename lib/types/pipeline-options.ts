@@ -1,6 +1,7 @@
 // What the functions of a pipeline get, and the options that its steps take.
 import type { Err, Ok } from '../outcome.js';
-import type { BaseContext, Context } from './context.js';
+import type { Context } from '../context.js';
+import type { BaseContext } from './context.js';
 import type { Items, Next, StepOptions, Succeeded } from './operation.js';
 import type { InputOf, Shape } from './shape.js';
 import type { AnyContext, Flat, Halted } from './step-effect.js';

@@ -24,6 +24,7 @@ import type {
   OrEndings,
   OutcomesOf,
   OutcomesOfWrappers,
+  Rebuilt,
   ResultAfter,
   StateAfter,
   Unchanged,
@@ -286,7 +287,7 @@ type AfterFailure<Place, Params, State, Sure, Result, Failure, Early, Work exten
   Params,
   IsNever<Exclude<Work['result'], Unchanged>> extends true
     ? State
-    : Either<Flat<State> | Flat<StateAfter<StateOffTrack<State, Sure>, Work['gives']>>>,
+    : Rebuilt<Either<Flat<State> | Flat<StateAfter<StateOffTrack<State, Sure>, Work['gives']>>>>,
   Sure,
   Result | Exclude<Work['result'], Unchanged>,
   Failure | Work['failure'],

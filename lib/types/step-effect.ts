@@ -7,6 +7,30 @@ export type Nothing = Record<never, never>;
 /** The same object, shown as plain keys. */
 export type Flat<T> = { [Key in keyof T]: T[Key] } & {};
 
+/**
+ * The same object, with no memory of the types that it was made from. The compiler walks through all of those each
+ * time that it meets a mapped type, and gives up at a depth that a long pipeline would reach.
+ */
+export type Rebuilt<T> = [EntriesOf<T, keyof T>] extends [infer Entries extends Entry]
+  ? Flat<
+      { [One in Extract<Entries, { isSure: true }> as One['key']]: One['value'] } & {
+        [One in Extract<Entries, { isSure: false }> as One['key']]?: One['value'];
+      }
+    >
+  : never;
+
+interface Entry<Key = PropertyKey, Value = unknown, IsSure = boolean> {
+  key: Key;
+  value: Value;
+  isSure: IsSure;
+}
+
+type EntriesOf<T, Key extends keyof T> = Key extends unknown
+  ? [Required<T>[Key], Nothing extends Pick<T, Key> ? false : true] extends [infer Value, infer IsSure]
+    ? Entry<Key, Value, IsSure>
+    : never
+  : never;
+
 /** Among a step's results: it may leave the result as it was. */
 export interface Unchanged {
   readonly '~unchanged': true;
@@ -29,12 +53,12 @@ export interface Effect {
 
 export type ResultAfter<Before, Result> = Result extends Unchanged ? Before : Result;
 
-/** A mapped type for each step would become too deep, so there is one only where a key repeats. */
+/** A mapped type for each step would be slow, so there is one only where a key repeats. */
 export type StateAfter<State, Gives> = [keyof Gives] extends [never]
   ? State
   : [keyof State & keyof Gives] extends [never]
     ? State & Gives
-    : Flat<Omit<State, keyof Gives> & Omit<Gives, keyof State> & Repeated<State, Gives, keyof State & keyof Gives>>;
+    : Rebuilt<Omit<State, keyof Gives> & Omit<Gives, keyof State> & Repeated<State, Gives, keyof State & keyof Gives>>;
 
 type Repeated<State, Gives, Keys extends keyof State & keyof Gives> = {
   [Key in Keys & SureKeys<Gives>]: Gives[Key];

@@ -1,5 +1,5 @@
 import type { Err, Ok } from '../outcome.js';
-import type { Context } from './context.js';
+import type { Context } from '../context.js';
 import type { FailureOf, InputOf, IsLoose, Loose, Mistake, ParamsOf, ResultOf, Shape, StateOf } from './shape.js';
 
 /** An operation class or instance. */

@@ -16,7 +16,7 @@ import {
   wrapperFrame,
 } from '../extension.js';
 import { checkOptions, COUNT, FUNCTION, isDelay, type Rule } from '../options.js';
-import type { Context } from '../types/context.js';
+import type { Context } from '../context.js';
 import type { Wrapper } from '../types/operation.js';
 import type { Loose } from '../types/shape.js';
 
