@@ -6,6 +6,7 @@ export { asyncStep, awaitable } from './engine/invoke.js';
 export { andThen, exceptionOf, runTask, type Task, type Thrown, wait, whenEnded } from './engine/waiting.js';
 
 // Being a wrapper.
+export type { Context } from './context.js';
 export { RunContext, type Track } from './engine/context.js';
 export { isFatal } from './engine/exceptions.js';
 export { type Frame, type Run, stopReason, throwIfStopped } from './engine/frame.js';

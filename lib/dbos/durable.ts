@@ -1,8 +1,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import { DBOS, type WorkflowHandle } from '@dbos-inc/dbos-sdk';
-import type { Context } from '../context.js';
 import { fault, type StepLocation } from '../errors.js';
-import { bindingOf, isOperation, RunContext } from '../extension.js';
+import { type Context, bindingOf, isOperation, RunContext } from '../extension.js';
 import { checkOptions, type Rule } from '../options.js';
 import type { InputOf, Shape } from '../types/shape.js';
 import type { AnyOperation } from '../types/targets.js';

@@ -9,9 +9,15 @@ export interface Gate {
   send<T>(sql: string | undefined, run: () => PromiseLike<T>): Promise<T>;
   /** For a use that cannot wait for its turn, such as a stream. It throws if the scope is over. */
   sendNow(): void;
+  throwIfEnded(): void;
   /** Keeps the scope from ending, and a savepoint from starting, until work that the gate cannot see into has settled. */
   waitFor<T>(work: Promise<T>): Promise<T>;
+  /** Runs a nested transaction of the client's own, in its turn. */
+  nest(nesting: Nesting): Promise<unknown>;
 }
+
+/** Begins and ends a client's nested transaction, and calls the user's callback through `inside`. */
+export type Nesting = (inside: (work: () => unknown) => unknown) => unknown;
 
 /** What one transaction asks of its client. */
 export interface Begin {
@@ -73,7 +79,7 @@ export interface Watched {
   readonly sql?: string | undefined;
   readonly execute: Execute;
   /** Notes that the server has ended the transaction. Gives the error that says so. */
-  readonly end: (why: 'error' | 'commit', cause: unknown) => Error;
+  readonly end: (why: 'error' | 'commit' | 'rollback', cause: unknown) => Error;
 }
 
 /** A kind of database. */
@@ -82,7 +88,7 @@ export interface Dialect {
   /** Whether `isolation` makes no difference. */
   readonly hasOneIsolation?: boolean;
   /** Runs a user's statement, on a database where one can end the transaction and let the next ones autocommit. */
-  watch?<T>(run: () => PromiseLike<T>, watched: Watched): Promise<T>;
+  watch?<T>(run: () => PromiseLike<T>, watched: Watched): PromiseLike<T>;
   /** Looks for an end that `watch` could not see. It is called however the steps ended. */
   afterSteps?(watched: Watched, hasConflict: boolean): Promise<void>;
   /** The last statement before COMMIT. It throws if the transaction is no longer sound. */

@@ -1,7 +1,6 @@
 import { fault } from '../errors.js';
-import { asyncStep, CHECK_USE, type PlanNode, RunContext, runTask, wrapperFrame } from '../extension.js';
+import { type Context, asyncStep, CHECK_USE, type PlanNode, RunContext, runTask, wrapperFrame } from '../extension.js';
 import { ANYTHING, checkOptions, type Rule } from '../options.js';
-import type { Context } from '../context.js';
 import type { Next, Wrapper } from '../types/operation.js';
 import { isAsyncFunction, type MaybePromise } from '../values.js';
 import type { Adapter } from './adapter.js';

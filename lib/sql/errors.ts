@@ -12,6 +12,17 @@ export function committedEarly(location: StepLocation, options?: { cause: unknow
   return fault('TRANSACTION_ABORTED', location, message, options);
 }
 
+export function rolledBackByStep(location: StepLocation): Error {
+  const message = 'a step sent a ROLLBACK of its own, so nothing is saved. Use a nested db.transaction() in its place.';
+  return fault('TRANSACTION_ABORTED', location, message);
+}
+
+export function undidOthers(location: StepLocation): Error {
+  const message =
+    'its rollback also undid what ran beside it, so nothing is saved. Await it alone, or give that other work a db.transaction() too.';
+  return fault('TRANSACTION_ABORTED', location, message);
+}
+
 export function ended(location: StepLocation): Error {
   const message =
     'its transaction has ended, and work that was not awaited still uses it. Await that work, or start it in db.afterCommit().';

@@ -2,11 +2,13 @@ import type { StepLocation } from '../errors.js';
 import { type Task, type Thrown, wait } from '../extension.js';
 import type { Adapter, Execute } from './adapter.js';
 import { isConflict, isConnectionTrouble, sqlStateOf } from './driver-errors.js';
-import { aborted, committedEarly } from './errors.js';
+import { aborted, committedEarly, rolledBackByStep } from './errors.js';
 import type { Group } from './group.js';
 import { Lock } from './lock.js';
 import type { Scope } from './scope.js';
 import type { Isolation } from './types.js';
+
+const ENDINGS = { error: aborted, commit: committedEarly, rollback: rolledBackByStep };
 
 /** One transaction on its connection. Its statements go out one at a time, so that it knows where each one lands. */
 export class OpenTransaction {
@@ -69,8 +71,8 @@ export class OpenTransaction {
     }
   }
 
-  readonly end = (why: 'error' | 'commit', cause: unknown): Error => {
-    const error = (why === 'error' ? aborted : committedEarly)(this.location, { cause });
+  readonly end = (why: keyof typeof ENDINGS, cause: unknown): Error => {
+    const error = ENDINGS[why](this.location, { cause });
     if (why === 'commit' && !this.#hasEnded) this.earlyCommit = { error };
     this.#hasEnded = true;
     this.failure ??= { error };

@@ -1,7 +1,8 @@
 import { fault } from '../errors.js';
 import { exceptionOf, runTask, type Task, wait } from '../extension.js';
+import { undidOthers } from './errors.js';
 import { asOneUnit, type Group, runInside } from './group.js';
-import { Scope } from './scope.js';
+import type { Scope } from './scope.js';
 import { type Isolation, ISOLATIONS } from './types.js';
 
 /** Runs the group in a savepoint of the running transaction. */
@@ -26,17 +27,15 @@ function* checkAndQueue(group: Group, parent: Scope): Task {
 
 function* savepoint(group: Group, parent: Scope): Task {
   const { transaction } = parent;
-  const scope = new Scope(transaction, group.frame.location, parent);
-  let isReleased = false;
+  const scope = parent.child(group.frame.location);
   yield* parent.finishUnseenWork();
   yield* transaction.inTurn(open(scope));
   try {
     if (!(yield* runInside(group, scope))) return;
     yield* transaction.inTurn(release(scope));
-    isReleased = true;
-    for (const hook of scope.hooks) parent.hooks.push(hook);
+    scope.release();
   } finally {
-    if (!isReleased) {
+    if (!scope.isReleased) {
       const failed = yield* exceptionOf(() => runTask(transaction.inTurn(rollBack(scope))));
       transaction.failure ??= failed;
     }
@@ -73,8 +72,5 @@ function* rollBack(scope: Scope): Task {
   } finally {
     transaction.innermost = scope.parent;
   }
-  if (!scope.isShared) return;
-  const message =
-    'its rollback also undid what ran beside it, so nothing is saved. Await it alone, or give that other work a db.transaction() too.';
-  throw fault('TRANSACTION_ABORTED', scope.location, message);
+  if (scope.isShared) throw undidOthers(scope.location);
 }

@@ -3,8 +3,9 @@ import { VERSION } from '../copies.js';
 import type { StepLocation } from '../errors.js';
 import { runTask, type Task } from '../extension.js';
 import { ignore } from '../values.js';
-import type { Adapter, Gate } from './adapter.js';
+import type { Adapter, Gate, Nesting } from './adapter.js';
 import { ambient, type Origin, withAmbient } from './ambient.js';
+import { runClientsSavepoint } from './clients-savepoint.js';
 import { ended } from './errors.js';
 import { type Interrupt, Lock } from './lock.js';
 import type { OpenTransaction } from './open-transaction.js';
@@ -25,6 +26,7 @@ export class Scope implements Gate {
   /** Its statements and its savepoints take turns, because rolling back to a savepoint undoes all that came after it. */
   readonly turns = new Lock();
   isOpen = true;
+  isReleased = false;
   /** Whether a statement of an outer scope has landed in this savepoint. */
   isShared = false;
   readonly #handles = new Map<unknown, unknown>();
@@ -36,6 +38,16 @@ export class Scope implements Gate {
     readonly parent?: Scope,
   ) {
     this.depth = parent ? parent.depth + 1 : 0;
+  }
+
+  child(location = this.location): Scope {
+    return new Scope(this.transaction, location, this);
+  }
+
+  /** For a savepoint whose rows are now its parent's. */
+  release(): void {
+    this.isReleased = true;
+    for (const hook of this.hooks) this.parent?.hooks.push(hook);
   }
 
   /** Makes this the running scope of its client, for `work` and all that it starts. */
@@ -60,13 +72,23 @@ export class Scope implements Gate {
     sender.#markInnerAsShared();
   }
 
+  throwIfEnded(): void {
+    this.#sender();
+  }
+
   waitFor<T>(work: Promise<T>): Promise<T> {
     const sender = this.#sender();
     const { transaction } = this;
-    const watched = transaction.adapter.dialect.watch?.(() => work, transaction) ?? work;
+    const watched = Promise.resolve(transaction.adapter.dialect.watch?.(() => work, transaction) ?? work);
     const settled = watched.then(ignore, (error) => transaction.noteIfConflict(error));
     sender.#unseenWork.add(settled);
     return watched.finally(() => sender.#unseenWork.delete(settled));
+  }
+
+  async nest(nesting: Nesting): Promise<unknown> {
+    if (ambient().inStatementOf?.transaction === this.transaction) return await nesting((work) => work());
+    const sender = this.#sender();
+    return await runTask(sender.turns.hold(runClientsSavepoint(sender, nesting)));
   }
 
   *finishUnseenWork(): Task {
@@ -86,14 +108,19 @@ export class Scope implements Gate {
     this.isOpen = false;
   }
 
-  /** A handle of an outer scope serves the inner scope whose code uses it. */
+  /** A handle serves the inner scope whose code uses it. That of a released savepoint is as good as its parent's. */
   #sender(): Scope {
     const running = ambient().scopes.get(this.transaction.adapter.key);
+    const owner = this.#owner();
     let outer = running;
-    while (outer && outer !== this) outer = outer.parent;
+    while (outer && outer !== owner) outer = outer.parent;
     const sender = outer && running ? running : this;
     if (!sender.isOpen) throw ended(sender.location);
     return sender;
+  }
+
+  #owner(): Scope {
+    return this.isReleased && this.parent ? this.parent.#owner() : this;
   }
 
   *#sendInTurn<T>(sql: string | undefined, run: () => PromiseLike<T>): Task<T> {

@@ -1,6 +1,7 @@
 // A client that is itself a transaction, as in a test that rolls everything back.
 import { sharedByCopies, versionedSymbol } from '../copies.js';
 import { exceptionOf, runTask, type Task, wait } from '../extension.js';
+import { ignore } from '../values.js';
 import type { Adapter, Gate } from './adapter.js';
 import { busy } from './errors.js';
 import { Lock } from './lock.js';
@@ -60,7 +61,9 @@ export function clientBetweenTurns(adapter: Adapter): unknown {
     sendNow() {
       if (turns.isHeld) throw busy({ operation: 'db.client' });
     },
+    throwIfEnded: ignore,
     waitFor: (work) => work,
+    nest: (nesting) => Promise.resolve(nesting((work) => work())),
   };
   return adapter.handleFor(usersConnection, gate);
 }

@@ -1,6 +1,7 @@
 import { pause } from '../abort.js';
 import { fault } from '../errors.js';
 import {
+  type Context,
   andThen,
   asyncStep,
   awaitable,
@@ -16,7 +17,6 @@ import {
   wrapperFrame,
 } from '../extension.js';
 import { checkOptions, COUNT, FUNCTION, isDelay, type Rule } from '../options.js';
-import type { Context } from '../context.js';
 import type { Wrapper } from '../types/operation.js';
 import type { Loose } from '../types/shape.js';
 

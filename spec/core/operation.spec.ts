@@ -120,7 +120,7 @@ describe('an operation', () => {
 
   it('counts a registration from the next call on, also in parents and nested operations', () => {
     const { events, log } = recorder();
-    const Parent = define((op) => op.step(log('a', () => events.length === 1 && void Parent.step(log('late')))));
+    const Parent = define((op) => op.step(log('a', () => events.length === 1 && Parent.step(log('late')))));
     class Child extends Parent {}
     const Outer = define((op) => op.step(Child));
     Outer.call();

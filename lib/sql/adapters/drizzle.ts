@@ -1,11 +1,12 @@
 // Drizzle runs on the adapter of the client beneath it. So it shares that client's transactions, and keeps its promises.
-import { type Dictionary, ignore } from '../../values.js';
-import type { Adapter } from '../adapter.js';
+import { type Callable, type Dictionary, ignore } from '../../values.js';
+import type { Adapter, Gate } from '../adapter.js';
 import { connect } from '../database.js';
 import { checkClient, sharedSqlite, unsupported } from '../errors.js';
 import type { Database } from '../types.js';
 import { inUsersTransaction } from '../users-transaction.js';
 import { driverAdapter } from './driver.js';
+import { callNested } from './handles.js';
 import { mysql2Adapter, type Mysql2Pool } from './mysql2.js';
 import { pgAdapter, type PgPool } from './pg.js';
 import { type Pglite, pgliteAdapter } from './pglite.js';
@@ -33,7 +34,7 @@ type TransactionClass = new (
   schema: unknown,
   depth: number,
   mode: unknown,
-) => unknown;
+) => { transaction: Callable };
 
 const transactionClasses = new WeakMap<object, TransactionClass>();
 
@@ -62,9 +63,15 @@ export function fromDrizzle<Client extends Drizzle>(drizzle: Client): Database<C
       const Transaction = transactionClasses.get(session.constructor);
       if (!Transaction) throw unsupported('fromDrizzle', 'call it once, at start-up, and not inside a transaction.');
       const pinned = withMembers(session, { client: beneath.handleFor(connection, gate) });
-      return new Transaction(session.dialect, pinned, session.schema, 0, session.mode);
+      return nestingThrough(gate, new Transaction(session.dialect, pinned, session.schema, 0, session.mode));
     },
   });
+}
+
+function nestingThrough(gate: Gate, handle: InstanceType<TransactionClass>): unknown {
+  const method = handle.transaction.bind(handle);
+  handle.transaction = (...args) => callNested(gate, method, args, (nested) => nestingThrough(gate, nested));
+  return handle;
 }
 
 function kindOf(session: Session): string {

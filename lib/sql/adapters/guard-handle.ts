@@ -1,17 +1,19 @@
 // The gate of a client whose insides are unknown. Every use of its handle counts as a statement.
 import { type Callable, isObject, isPlain } from '../../values.js';
 import type { Gate } from '../adapter.js';
+import { gatedSequelize, isSequelizeTransaction } from './sequelize.js';
 
 /** In a plain object of options, such as Sequelize's `{ transaction }`, the members are guarded too. */
 export function guardHandle(handle: unknown, gate: Gate): unknown {
   if (!isPlain(handle) || Object.isFrozen(handle)) return guard(handle, gate);
+  if (isSequelizeTransaction(handle.transaction)) return gatedSequelize(handle, handle.transaction, gate);
   const members = Object.entries(handle).filter(
     ([, member]) => isObject(member) && !isPlain(member) && !hasPrivateFields(member),
   );
   return guard(handle, gate, new Map(members.map(([key, member]) => [key, guard(member, gate)])));
 }
 
-function guard(target: unknown, gate: Gate, guardedMembers?: Map<unknown, unknown>): unknown {
+export function guard(target: unknown, gate: Gate, guardedMembers?: Map<unknown, unknown>): unknown {
   if (!isObject(target) && typeof target !== 'function') return target;
 
   function call(method: Callable, self: unknown, args: unknown[]): unknown {

@@ -1,4 +1,4 @@
-import type { Callable, Dictionary } from '../../values.js';
+import type { Callable } from '../../values.js';
 import type { Adapter, Gate } from '../adapter.js';
 import { connect } from '../database.js';
 import { mysql } from '../dialects/mysql.js';
@@ -7,6 +7,7 @@ import { sqlite } from '../dialects/sqlite.js';
 import { checkClient } from '../errors.js';
 import type { Database } from '../types.js';
 import { inUsersTransaction } from '../users-transaction.js';
+import { callNested, keepInContext, textOf } from './handles.js';
 
 interface Executor {
   raw(sql: string): PromiseLike<unknown>;
@@ -20,7 +21,7 @@ interface Knex extends Executor {
 /** A builder sends its statements through the client that it was made with, whenever it is awaited. */
 interface Internals extends Executor {
   readonly isTransaction?: boolean;
-  readonly context: object;
+  readonly context: { transaction: Callable };
   readonly client: Record<'query' | 'stream' | 'transaction', Callable> & { pool?: { max?: number } };
   queryBuilder(): { table: Callable };
   transaction(work: (transaction: Internals) => Promise<void>, options: object): PromiseLike<unknown>;
@@ -63,10 +64,10 @@ function gated(transaction: Internals, gate: Gate): Internals {
   const { client } = transaction;
   const gatedClient: Internals['client'] = Object.assign(Object.create(client) as object, {
     query: (connection: unknown, query: unknown) =>
-      gate.send(String((query as Dictionary).sql ?? query), () => client.query(connection, query) as Promise<unknown>),
-    stream(...args: unknown[]) {
+      gate.send(textOf(query), () => client.query(connection, query) as Promise<unknown>),
+    stream(connection: unknown, query: unknown, stream: unknown, options: unknown) {
       gate.sendNow();
-      return client.stream(...args);
+      return client.stream(connection, query, keepInContext(stream as object, 'emit'), options);
     },
     transaction(work: unknown, ...rest: unknown[]) {
       gate.sendNow();
@@ -76,7 +77,11 @@ function gated(transaction: Internals, gate: Gate): Internals {
 
   const knex = (...table: unknown[]): unknown =>
     table[0] ? handle.queryBuilder().table(...table) : handle.queryBuilder();
-  const context = Object.create(transaction.context, { client: { value: gatedClient } }) as object;
+  const nested = (...args: unknown[]): unknown => callNested(gate, transaction.context.transaction.bind(context), args);
+  const context = Object.create(transaction.context, {
+    client: { value: gatedClient },
+    transaction: { value: nested },
+  }) as object;
   const handle = Object.setPrototypeOf(Object.assign(knex, { context }), transaction) as Internals;
   return handle;
 }

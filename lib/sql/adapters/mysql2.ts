@@ -1,10 +1,10 @@
-import { type Callable, type Dictionary, isObject } from '../../values.js';
+import { type Callable, type Dictionary } from '../../values.js';
 import type { Adapter, Gate } from '../adapter.js';
 import { connect } from '../database.js';
 import { mysql } from '../dialects/mysql.js';
 import { checkClient } from '../errors.js';
 import type { Database } from '../types.js';
-import { overriding } from './overriding.js';
+import { asItIsNow, keepInContext, overriding, settled, textOf } from './handles.js';
 import { sizeOfPool } from './pg.js';
 
 /** A connection of mysql2's callback API, which its promise API is a wrapper of. */
@@ -69,25 +69,18 @@ export function mysql2Adapter(client: Mysql2Pool): Adapter<Connection> {
   };
 }
 
-/** Calls a method that takes a callback, and gives all that the callback got after the error. */
-function settled(holder: object, method: string, args: unknown[]): Promise<unknown[]> {
-  return new Promise((resolve, reject) => {
-    const callback = (error: unknown, ...results: unknown[]): void => (error ? reject(error) : resolve(results));
-    ((holder as Dictionary)[method] as Callable).call(holder, ...args, callback);
-  });
-}
-
 function gated(connection: Connection, gate: Gate): Connection {
   const send = (holder: object, method: string, sql: unknown, args: unknown[]): unknown => {
     const callback = args.at(-1) as Callable;
     // With no callback it gives a stream of events, which the caller needs at once.
     if (typeof callback !== 'function') {
       gate.sendNow();
-      return ((holder as Dictionary)[method] as Callable).apply(holder, args);
+      return keepInContext(((holder as Dictionary)[method] as Callable).apply(holder, args) as object, 'emit');
     }
-    const text = String(isObject(sql) ? sql.sql : sql);
+    const text = textOf(sql);
+    const statement = args.slice(0, -1).map(asItIsNow);
     return void gate
-      .send(text, () => settled(holder, method, args.slice(0, -1)))
+      .send(text, () => settled(holder, method, statement))
       .then((results) => callback(null, ...results), callback);
   };
 

@@ -4,7 +4,7 @@ import { connect } from '../database.js';
 import { postgres } from '../dialects/postgres.js';
 import { checkClient, unsupported } from '../errors.js';
 import type { Database } from '../types.js';
-import { overriding } from './overriding.js';
+import { asItIsNow, keepInContext, overriding, textOf } from './handles.js';
 
 export interface PgConnection {
   query(sql: string, values?: unknown[]): Promise<{ command: string; rows: Record<string, unknown>[] }>;
@@ -18,6 +18,11 @@ export interface PgPool {
   readonly totalCount: number;
   connect(): Promise<unknown>;
 }
+
+/** What `pg` calls on a query, a cursor or a stream, and what then calls the user. */
+const SUBMITTABLE_HANDLERS = ['DataRow', 'CommandComplete', 'PortalSuspended', 'ReadyForQuery', 'Error'].map(
+  (event) => `handle${event}`,
+);
 
 /** Joins a `pg` pool. In a transaction, `db.client` is the pool's client that holds it. */
 export function fromPg<Pool extends PgPool>(pool: Pool): Database<Pool> {
@@ -85,14 +90,14 @@ function gated(connection: PgConnection, gate: Gate): PgConnection {
     // A cursor or a stream, which the caller needs at once.
     if (isObject(config) && typeof config.submit === 'function') {
       gate.sendNow();
+      keepInContext(config, ...SUBMITTABLE_HANDLERS);
       return Reflect.apply(Reflect.get(connection, 'query'), connection, [config, ...rest]);
     }
-    const values = typeof rest[0] === 'function' ? undefined : rest[0];
+    const values = typeof rest[0] === 'function' ? undefined : asItIsNow(rest[0]);
     const own = isObject(config) ? config.callback : undefined;
     const callback = [...rest, own].find((each): each is Callable => typeof each === 'function');
-    const sent = gate.send(undefined, () =>
-      send(own ? { ...(config as object), callback: undefined } : config, values),
-    );
+    const statement = own ? { ...(config as object), callback: undefined } : asItIsNow(config);
+    const sent = gate.send(textOf(config), () => send(statement, values));
     if (!callback) return sent;
     // pg would call back in the socket's async context, where no transaction is running.
     return void sent.then((result) => callback(null, result), callback);

@@ -4,7 +4,7 @@ import { connect } from '../database.js';
 import { postgres } from '../dialects/postgres.js';
 import { checkClient } from '../errors.js';
 import type { Database } from '../types.js';
-import { overriding } from './overriding.js';
+import { overriding, textOf } from './handles.js';
 
 interface Executor {
   exec(sql: string): Promise<unknown>;
@@ -37,7 +37,7 @@ export function pgliteAdapter(pglite: Pglite): Adapter<Executor> {
         (name: string) =>
         (...args: unknown[]): Promise<unknown> =>
           gate.send(
-            undefined,
+            textOf(args[0]),
             () => (Reflect.get(transaction, name) as Callable).apply(transaction, args) as Promise<unknown>,
           );
       return overriding(transaction, { query: gated('query'), exec: gated('exec'), sql: gated('sql') });

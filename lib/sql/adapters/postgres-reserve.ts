@@ -1,5 +1,6 @@
 // When a connection closes, version 3 of postgres.js forgets one caller of `reserve` that is waiting, for good.
 // So callers wait here, any reservation serves the oldest, and each close adds a spare one.
+import { ignore } from '../../values.js';
 
 export interface Reserved {
   unsafe(text: string, values?: unknown[], options?: object): PromiseLike<unknown>;
@@ -8,7 +9,7 @@ export interface Reserved {
 
 /** The part of postgres.js that is used. */
 export interface PostgresJs {
-  readonly options: { max: number; onclose?: (id: number) => void };
+  readonly options: { max: number; fetch_types?: boolean; onclose?: (id: number) => void };
   reserve(): PromiseLike<unknown>;
 }
 
@@ -18,6 +19,10 @@ interface Caller {
 }
 
 const queues = new WeakMap<PostgresJs, Caller[]>();
+
+export function isVersion3(sql: PostgresJs): boolean {
+  return !('stats' in sql);
+}
 
 export function reserve(sql: PostgresJs): Promise<Reserved> {
   const queue = queues.get(sql) ?? watchCloses(sql);
@@ -39,8 +44,20 @@ function watchCloses(sql: PostgresJs): Caller[] {
 }
 
 function reserveForOldest(sql: PostgresJs, queue: Caller[]): void {
-  sql.reserve().then(
+  (isVersion3(sql) && sql.options.fetch_types === false ? openAndReserve(sql) : sql.reserve()).then(
     (reserved) => (queue.length > 0 ? queue.shift()?.resolve(reserved as Reserved) : (reserved as Reserved).release()),
     (error) => queue.shift()?.reject(error),
   );
+}
+
+const openings = new WeakMap<PostgresJs, Promise<unknown>>();
+
+/** Without `fetch_types`, a connection that `reserve` opens is never given out. So a query opens it, one at a time. */
+async function openAndReserve(sql: PostgresJs): Promise<unknown> {
+  const opening = Promise.resolve(openings.get(sql)).then(async () => {
+    await (sql as unknown as Reserved).unsafe('SELECT 1');
+    return { reserving: sql.reserve() };
+  });
+  openings.set(sql, opening.catch(ignore));
+  return (await opening).reserving;
 }

@@ -1,24 +1,31 @@
+import { fault } from '../../errors.js';
 import { type Callable, ignore, isObject } from '../../values.js';
 import type { Adapter, Gate } from '../adapter.js';
 import { connect } from '../database.js';
 import { postgres } from '../dialects/postgres.js';
 import { checkClient } from '../errors.js';
 import type { Database } from '../types.js';
-import { type PostgresJs, type Reserved, reserve } from './postgres-reserve.js';
+import { callNested, keepInContext } from './handles.js';
+import { isVersion3, type PostgresJs, type Reserved, reserve } from './postgres-reserve.js';
 
 /** A lazy query, which calls its `handler` when it is awaited. */
 interface Query extends Promise<unknown> {
   handler: (query: Query) => void;
   reject(error: unknown): void;
+  readonly strings?: readonly string[];
   readonly cursorRows?: number;
   readonly streaming?: boolean;
+  readonly cancelled?: unknown;
+  cursor: Callable;
 }
 
 interface Connection {
   readonly sql: Reserved;
   /** Version 3 would write to the closed socket, or to whoever has the connection next. */
   isClosed: boolean;
+  readonly isVersion3: boolean;
   savepointCount: number;
+  isInCursorCallback?: boolean;
 }
 
 /** Joins postgres.js. In a transaction, `db.client` is a reserved connection. */
@@ -35,7 +42,12 @@ export function postgresAdapter(sql: PostgresJs): Adapter<Connection> {
     dialect: postgres(),
     hasOneConnection: sql.options.max === 1,
     async transaction(work, { isolation }) {
-      const connection: Connection = { sql: await reserve(sql), isClosed: false, savepointCount: 0 };
+      const connection: Connection = {
+        sql: await reserve(sql),
+        isClosed: false,
+        isVersion3: isVersion3(sql),
+        savepointCount: 0,
+      };
       const onexecute = (inner: { onclose?: unknown }): unknown => (inner.onclose = () => (connection.isClosed = true));
       try {
         await execute(connection, isolation ? `BEGIN ISOLATION LEVEL ${isolation}` : 'BEGIN', { onexecute });
@@ -62,10 +74,31 @@ function throwIfClosed({ isClosed }: Connection): void {
   if (isClosed) throw Object.assign(new Error('The connection was closed.'), { code: 'CONNECTION_CLOSED' });
 }
 
+/** The connection takes no statement until its cursor has ended, so one that the callback awaits would hang. */
+function watchingCallback(connection: Connection, callback: unknown): unknown {
+  if (typeof callback !== 'function') return callback;
+  return async (...args: unknown[]) => {
+    connection.isInCursorCallback = true;
+    try {
+      return await (callback as Callable)(...args);
+    } finally {
+      connection.isInCursorCallback = false;
+    }
+  };
+}
+
+function heldByCursor(): Error {
+  const message = "a cursor holds the transaction's connection. Read its rows first, or use db.outside().";
+  return fault('DATABASE_BUSY', { operation: 'db.client' }, message);
+}
+
 function gated(connection: Connection, gate: Gate): unknown {
   function send(query: Query, handler: Query['handler']): Promise<unknown> {
+    // It was cancelled while it waited. Version 3 has rejected it, and would never use the connection again.
+    if (query.cancelled === true && connection.isVersion3) return Promise.resolve();
     throwIfClosed(connection);
-    handler(query);
+    if (connection.isInCursorCallback) throw heldByCursor();
+    handler(keepInContext(query, 'cursorFn', 'forEachFn'));
     // A cursor or a stream is paced by its reader, who may send other statements meanwhile.
     const isPaced = query.cursorRows !== undefined || query.streaming;
     return isPaced ? Promise.resolve() : Promise.prototype.then.call(query);
@@ -74,10 +107,15 @@ function gated(connection: Connection, gate: Gate): unknown {
   function gateIfQuery(value: unknown): unknown {
     if (!isObject(value) || typeof value.handler !== 'function') return value;
     const query = value as unknown as Query;
-    const { handler } = query;
+    const { handler, cursor } = query;
     const sendInTurn = (): void =>
-      void gate.send(undefined, () => send(query, handler)).catch((error) => query.reject(error));
+      void gate.send(query.strings?.[0], () => send(query, handler)).catch((error) => query.reject(error));
     query.handler = Object.assign(sendInTurn, handler);
+    query.cursor = (...args) =>
+      cursor.apply(
+        query,
+        args.map((arg) => watchingCallback(connection, arg)),
+      );
     return query;
   }
 
@@ -87,8 +125,8 @@ function gated(connection: Connection, gate: Gate): unknown {
       gateIfQuery(make(...args));
   const { sql } = connection;
   const handle = Object.assign(gating(sql as unknown as Callable), sql, {
-    savepoint,
-    begin: savepoint,
+    savepoint: nested,
+    begin: nested,
     notify,
     release: ignore,
   });
@@ -100,6 +138,10 @@ function gated(connection: Connection, gate: Gate): unknown {
   }
 
   /** What `sql.begin` gives its callback has this, and Drizzle's nested transactions use it. */
+  function nested(...args: unknown[]): unknown {
+    return callNested(gate, savepoint, args);
+  }
+
   async function savepoint(...args: unknown[]): Promise<unknown> {
     const name = `operable_own_${++connection.savepointCount}`;
     await handle.unsafe(`SAVEPOINT ${name}`);

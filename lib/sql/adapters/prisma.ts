@@ -1,5 +1,5 @@
 import { fault } from '../../errors.js';
-import { type Dictionary, isObject } from '../../values.js';
+import { type Callable, type Dictionary } from '../../values.js';
 import type { Adapter, Gate } from '../adapter.js';
 import { connect } from '../database.js';
 import { mysql } from '../dialects/mysql.js';
@@ -9,7 +9,8 @@ import { checkClient, sharedSqlite } from '../errors.js';
 import type { Database } from '../types.js';
 import { inUsersTransaction } from '../users-transaction.js';
 import { driverAdapter } from './driver.js';
-import { overriding } from './overriding.js';
+import { guard } from './guard-handle.js';
+import { callNested, overriding, textOf } from './handles.js';
 import { sizeOfPool } from './pg.js';
 
 interface Executor {
@@ -61,12 +62,14 @@ export function fromPrisma<Client extends Prisma>(
     return connect(prismaAdapter(internals, original));
 
   // The client of a transaction of the user's own has no `$extends`, and a stand-in for tests has no internals.
-  const adapter = driverAdapter<Executor>({
+  const generic = driverAdapter<Executor>({
     client: prisma,
     options: OPTIONS as never[],
     transaction: (work, options) => prisma.$transaction(work, options),
     execute: (transaction, sql) => transaction.$executeRawUnsafe(sql),
   });
+  // Its client looks like a plain object, but its keys cannot be listed.
+  const adapter: Adapter<Executor> = Object.assign(generic, { handleFor: guard });
   return connect(original && !internals.$extends ? inUsersTransaction(adapter, prisma) : adapter);
 }
 
@@ -99,23 +102,26 @@ function prismaAdapter(prisma: Internals, original: Internals): Adapter<Connecti
         throw fault('INVALID_CALL', { operation: 'fromPrisma()' }, message, { cause });
       }
     },
-    handleFor: (connection, gate) =>
-      prisma
-        .$extends?.({ query: { $allOperations: (operation: Operation) => send(gate, operation) } })
-        ._createItxClient(...connection),
+    handleFor(connection, gate) {
+      const gated = prisma.$extends?.({ query: { $allOperations: (operation: Operation) => send(gate, operation) } });
+      return nestingThrough(gate, gated?._createItxClient(...connection) as Internals);
+    },
   };
+}
+
+/** Before version 7, the client of a transaction has no `$transaction`. */
+function nestingThrough(gate: Gate, handle: Partial<Internals>): unknown {
+  const method = handle.$transaction?.bind(handle) as Callable | undefined;
+  if (!method) return handle;
+  const $transaction = (...args: unknown[]): unknown =>
+    callNested(gate, method, args, (nested) => nestingThrough(gate, nested));
+  return overriding(handle, { $transaction });
 }
 
 function send(gate: Gate, { model, args, query, __internalParams }: Operation): PromiseLike<unknown> {
   // The members of a batch wait for each other, so they cannot take turns.
   if (__internalParams?.transaction?.kind !== 'batch')
-    return gate.send(model ? undefined : textOf(args), () => query(args));
+    return gate.send(model ? undefined : textOf(Array.isArray(args) ? args[0] : args), () => query(args));
   gate.sendNow();
   return query(args);
-}
-
-/** Of a raw query: a text with its values, or a tagged template. */
-function textOf(args: unknown): string {
-  const first: unknown = Array.isArray(args) ? args[0] : args;
-  return String(isObject(first) ? first.sql : first);
 }

@@ -1,13 +1,17 @@
-import { ignore } from '../../values.js';
+import { fault } from '../../errors.js';
+import { RunContext } from '../../extension.js';
+import { type Callable, ignore, isObject } from '../../values.js';
 import { type Adapter, type Begin, type Gate, KnownOutcome, type Work } from '../adapter.js';
+import { reportAfterCommit } from '../after-commit.js';
 import { ambient, withAmbient } from '../ambient.js';
 import { connect } from '../database.js';
 import { mysql } from '../dialects/mysql.js';
 import { postgres } from '../dialects/postgres.js';
+import { isConflict, isConnectionTrouble } from '../driver-errors.js';
 import { checkClient, sharedSqlite } from '../errors.js';
 import type { Database } from '../types.js';
 import { turnsOn } from '../users-transaction.js';
-import { overriding } from './overriding.js';
+import { callNested, overriding } from './handles.js';
 import { sizeOfPool } from './pg.js';
 
 interface Manager {
@@ -18,7 +22,9 @@ interface Manager {
 type Query = (sql: string, ...rest: unknown[]) => Promise<unknown>;
 
 interface Runner {
+  readonly isReleased: boolean;
   readonly isTransactionActive: boolean;
+  transactionDepth: number;
   query: Query;
   stream: Query;
   startTransaction(isolation?: string): Promise<void>;
@@ -31,7 +37,7 @@ interface Source {
   readonly options?: { readonly type: string };
   readonly driver?: { readonly master?: unknown; readonly pool?: unknown };
   createQueryRunner(): Runner;
-  createEntityManager(runner: Runner): unknown;
+  createEntityManager(runner: Runner): { transaction: Callable };
 }
 
 /** A query runner, and its `query` as it was before the gate. */
@@ -89,7 +95,10 @@ export function fromTypeorm<Client extends Manager>(
         stream: (sql: string, ...rest: unknown[]) => gate.send(sql, () => runner.stream(sql, ...rest)),
         manager: undefined as unknown,
       };
-      return (members.manager = source.createEntityManager(overriding(runner, members)));
+      const manager = source.createEntityManager(overriding(runner, members));
+      const nested = manager.transaction.bind(manager);
+      manager.transaction = (...args) => callNested(gate, nested, args);
+      return (members.manager = manager);
     },
   };
   return connect(adapter);
@@ -104,28 +113,41 @@ function sendThrough(gate: Gate, key: object, sql: string, run: () => Promise<un
 }
 
 async function inTransaction(runner: Runner, key: object, work: Work<Connection>, { isolation }: Begin): Promise<void> {
-  const isNested = runner.isTransactionActive;
+  const { isTransactionActive: isNested, transactionDepth: depth } = runner;
   const query = runner.query.bind(runner);
   const own = Object.getOwnPropertyDescriptor(runner, 'query');
   let commit: 'not sent' | 'sent' | 'done' = 'not sent';
   let isCommitting = false;
+  /** From a statement of a subscriber of the commit, which may have caught it. */
+  let lateError: { error: unknown } | undefined;
 
   // Subscribers get the runner itself, so its statements must pass the gate of the scope that they are sent in.
   runner.query = async (sql, ...rest) => {
     const scope = ambient().scopes.get(key);
     if (scope?.transaction.connection === connection) return sendThrough(scope, key, sql, () => query(sql, ...rest));
-    if (!isCommitting || !/^(COMMIT|RELEASE SAVEPOINT)\b/.test(sql)) return query(sql, ...rest);
+    if (!isCommitting) return query(sql, ...rest);
+    if (!/^(COMMIT|RELEASE SAVEPOINT)\b/.test(sql)) return query(sql, ...rest).catch(noteLateError);
+    if (lateError && isConflict(lateError.error)) throw lateError.error;
+    // PostgreSQL refuses this in a transaction that an error has ended.
+    if (lateError) await query('SELECT 1');
     if (!isNested) commit = 'sent';
     await query(sql, ...rest);
     return (commit = 'done');
   };
   const connection = { runner, query };
 
+  function noteLateError(error: unknown): never {
+    lateError ??= { error };
+    throw error;
+  }
+
   try {
     await runner.startTransaction(isolation?.toUpperCase());
     // TypeORM would ignore it. The server refuses this unless the user's transaction has that level.
     if (isNested && isolation) await query(`SET TRANSACTION ISOLATION LEVEL ${isolation}`);
     await work(connection);
+    // Its commit would only release that savepoint.
+    if (runner.transactionDepth > depth + 1) throw new KnownOutcome(false, leftOpen());
     isCommitting = true;
     await runner.commitTransaction();
   } catch (error) {
@@ -134,10 +156,30 @@ async function inTransaction(runner: Runner, key: object, work: Work<Connection>
     isCommitting &&= reached !== 'sent';
     const isKnown = isCommitting;
     isCommitting = false;
-    if (reached !== 'done') await runner.rollbackTransaction().catch(ignore);
+    if (reached !== 'done') await rollBack(connection, depth);
     throw isKnown ? new KnownOutcome(reached === 'done', error) : error;
   } finally {
     if (own) Object.defineProperty(runner, 'query', own);
     else Reflect.deleteProperty(runner, 'query');
   }
+}
+
+/** TypeORM rolls back only the innermost level, and nothing at all if a subscriber throws first. */
+async function rollBack({ runner, query }: Connection, depth: number): Promise<void> {
+  if (runner.transactionDepth <= depth) return;
+  runner.transactionDepth = depth + 1;
+  try {
+    await runner.rollbackTransaction();
+  } catch (error) {
+    const isSubscribers = !(isObject(error) && 'driverError' in error) && !isConnectionTrouble(error);
+    if (isSubscribers && !runner.isReleased) reportAfterCommit(error, new RunContext());
+    if (runner.transactionDepth === depth) return;
+    await query(depth > 0 ? `ROLLBACK TO SAVEPOINT typeorm_${depth}` : 'ROLLBACK').catch(ignore);
+    Object.assign(runner, { transactionDepth: depth, isTransactionActive: depth > 0 });
+  }
+}
+
+function leftOpen(): Error {
+  const message = 'a step called startTransaction() on the query runner and never ended it, so nothing is saved.';
+  return fault('TRANSACTION_ABORTED', { operation: 'fromTypeorm()' }, message);
 }

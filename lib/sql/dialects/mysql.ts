@@ -10,15 +10,21 @@ const MAY_END_TRANSACTION = [1205, 1206];
 const REFUSALS = [...ENDS_TRANSACTION, 1205, 1290, 1792, 3101];
 const NO_SUCH_SAVEPOINT = 1305;
 
-/** One statement of a kind that cannot commit. */
+/** The beginning of a statement that cannot commit. */
 const CANNOT_COMMIT =
-  /^(\s|\(|\/\*(?![!M])([^*]|\*(?!\/))*\*\/)*(select|insert|update|delete|replace|with|show|explain|do|savepoint|release|rollback\s+to)\b[^;]*;?\s*$/i;
+  /^(\s|\(|(--\s|#).*\n|\/\*(?![!M])([^*]|\*(?!\/))*\*\/)*(select|insert|update|delete|replace|with|show|explain|do|savepoint|release|rollback\s+(work\s+)?to)\b/i;
+
+function canCommit(sql: string): boolean {
+  // Where a comment or a backslash could hide the end of a string, every semicolon counts.
+  const code = /[\\#]|--|\/\*/.test(sql) ? sql : sql.replace(/'[^']*'|"[^"]*"|`[^`]*`/g, '');
+  return !CANNOT_COMMIT.test(sql) || /;\s*\S/.test(code);
+}
 
 export const mysql: Dialect = {
   defaultIsolation: 'repeatable read',
 
   async watch(run, watched) {
-    const mayCommit = watched.sql !== undefined && !CANNOT_COMMIT.test(watched.sql);
+    const mayCommit = watched.sql !== undefined && canCommit(watched.sql);
     if (mayCommit) await setMarker(watched.execute);
     let result;
     try {

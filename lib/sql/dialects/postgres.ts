@@ -4,6 +4,7 @@ import { sqlStateOf } from '../driver-errors.js';
 
 /** Lost connections, shutdowns, system faults, and "statement completion unknown". */
 const IN_DOUBT = /^(08|57P|58|XX|40003)/;
+const ROLLS_ALL_BACK = /^\s*(rollback|abort)(\s+(work|transaction))?\s*(;|$)/i;
 /** Every client has its own form of result, so an answer is one text that begins with this. */
 const MARK = 'operable:';
 const secondsOf = (time: string): string => `date_part('epoch', ${time})`;
@@ -14,6 +15,12 @@ export function postgres(): Dialect {
 
   return {
     defaultIsolation: 'read committed',
+
+    watch(run, { sql = '', end }) {
+      // What follows would autocommit, and the last COMMIT would succeed.
+      if (ROLLS_ALL_BACK.test(sql)) throw end('rollback', undefined);
+      return run();
+    },
 
     // PostgreSQL answers the COMMIT of an aborted transaction with success. It refuses any other statement.
     async beforeCommit(execute, mayWriteLater) {

@@ -84,7 +84,6 @@ function onSequelize(url, max = POOL_SIZE) {
   return {
     db,
     run,
-    isOpaque: true,
     hidesPool: true,
     inUse: () => sequelize.connectionManager.pool.using,
     close: () => sequelize.close().then(() => (console.warn = warn)),

@@ -6,6 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { PGlite } from '@electric-sql/pglite';
 import Sqlite from 'better-sqlite3';
 import { createConnection } from 'mysql2/promise';
+import { configure } from 'operable';
 import { define, noop } from '../../support/helpers.js';
 import { connectTo, createDatabase, createMysqlDatabase } from '../server.js';
 
@@ -93,6 +94,8 @@ export function useDatabase(createIt, open) {
     Object.assign(world, await open(world.location), { open });
   });
   beforeEach(async () => {
+    // Many of these steps return a list of unlinked calls, of which some fail on purpose.
+    configure({ mistakes: 'ignore' });
     await world.look('DELETE FROM links');
     await world.look('DELETE FROM notes');
   });

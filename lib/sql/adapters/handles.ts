@@ -1,0 +1,54 @@
+// What the adapters make their handles with.
+import { AsyncResource } from 'node:async_hooks';
+import { type Callable, type Dictionary, isObject, isPlain } from '../../values.js';
+import type { Gate } from '../adapter.js';
+
+/** A view of an object in which some members are replaced. Its other methods get the view as `this`, and so use those. */
+export function overriding<T extends object>(target: T, members: object): T {
+  const holderOf = (key: string | symbol): object => (Object.hasOwn(members, key) ? members : target);
+  return new Proxy(target, {
+    get: (_, key): unknown => Reflect.get(holderOf(key), key),
+    set: (_, key, value) => Reflect.set(holderOf(key), key, value),
+  });
+}
+
+/** Calls a client's method for nested transactions so that the gate knows of it. `adapt` gets the nested handle. */
+export function callNested(
+  gate: Gate,
+  method: Callable,
+  args: unknown[],
+  adapt = (nested: never): unknown => nested,
+): unknown {
+  const index = args.findIndex((arg) => typeof arg === 'function');
+  if (index < 0) return method(...args);
+  const callback = args[index] as Callable;
+  return gate.nest((inside) => method(...args.with(index, (nested: never) => inside(() => callback(adapt(nested))))));
+}
+
+/** A client calls back from its socket, where no transaction is running. These members keep the caller's. */
+export function keepInContext<T extends object>(target: T, ...names: string[]): T {
+  const members = target as Dictionary;
+  for (const name of names)
+    if (typeof members[name] === 'function') members[name] = AsyncResource.bind(members[name] as Callable);
+  return target;
+}
+
+/** A statement may wait for its turn, and the caller may reuse an argument meanwhile. */
+export function asItIsNow(argument: unknown): unknown {
+  if (Array.isArray(argument)) return [...(argument as unknown[])];
+  return isPlain(argument) ? { ...argument } : argument;
+}
+
+/** Calls a method that takes a callback, and gives all that the callback got after the error. */
+export function settled(holder: object, method: string, args: unknown[]): Promise<unknown[]> {
+  return new Promise((resolve, reject) => {
+    const callback = (error: unknown, ...results: unknown[]): void => (error ? reject(error) : resolve(results));
+    ((holder as Dictionary)[method] as Callable).call(holder, ...args, callback);
+  });
+}
+
+/** The SQL of a statement that is given as a string or as an object. */
+export function textOf(statement: unknown): string {
+  const text = isObject(statement) ? (statement.sql ?? statement.text) : statement;
+  return typeof text === 'string' ? text : '';
+}
