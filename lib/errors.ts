@@ -22,6 +22,8 @@ export type OperableErrorCode =
   | 'TRANSACTION_ENDED'
   | 'DATABASE_BUSY'
   // From operable/dbos.
+  | 'CANCELLED'
+  | 'INTERRUPTED'
   | 'NOT_DURABLE'
   | 'OPERATION_CHANGED';
 

@@ -3,7 +3,7 @@
 
 // Serving `call` and `callAsync` with one piece of code.
 export { asyncStep, awaitable } from './engine/invoke.js';
-export { andThen, exceptionOf, runTask, type Task, type Thrown, wait, whenEnded } from './engine/waiting.js';
+export { andThen, exceptionOf, rethrow, runTask, type Task, type Thrown, wait, whenEnded } from './engine/waiting.js';
 
 // Being a wrapper.
 export type { Context } from './context.js';
@@ -11,6 +11,7 @@ export { RunContext, type Track } from './engine/context.js';
 export { isFatal } from './engine/exceptions.js';
 export { type Frame, type Run, stopReason, throwIfStopped } from './engine/frame.js';
 export { CHECK_USE, type PlanNode } from './engine/plan.js';
+export { asThrown, type Pace, type Recorder, recorderOf, type Timer } from './engine/recorder.js';
 export { throwIfFailure } from './engine/returned.js';
 export { type GroupNext, wrapperFrame } from './nodes/wrapper.js';
 
@@ -20,7 +21,7 @@ export { itemOf, proceedAndJudge, titleOf } from './inspect/outcome-of.js';
 
 // Telling the error handlers.
 export { settings } from './config.js';
-export { markReported, report, resetReports, tellHandlers } from './engine/reports.js';
+export { markReported, report, tellHandlers } from './engine/reports.js';
 
 // Starting a run, and standing in for a call of user code, as a checkpoint does.
 export { handleException } from './engine/exceptions.js';

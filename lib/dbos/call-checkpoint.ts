@@ -1,34 +1,82 @@
 import { fault } from '../errors.js';
-import { type Activity, type Frame, markReported, report, runTask, endCalls, type Thrown, undo } from '../extension.js';
+import { type Activity, endCalls, type Frame, markReported, report, runTask, type Thrown, undo } from '../extension.js';
 import { applyChanges, lendCopies, plainLocation } from './changes.js';
-import { decode, encode, encodeException } from './codec.js';
+import { decode, encode, encodeException, isError } from './codec.js';
 import type { Call } from './format.js';
-import type { Journal } from './journal.js';
+import type { Lane } from './lane.js';
+import { CANCEL, dueTimeout, isCancelledNow, type Limit, limitBefore, liveSignal } from './limits.js';
 
-type Piece = Pick<Activity, 'frame' | 'location'> & { readonly kind: Activity['kind'] | 'afterCommit' };
+export type Piece = Pick<Activity, 'frame' | 'location'> & {
+  readonly kind: Activity['kind'] | 'afterCommit' | 'deadline';
+};
+
+/** A call that this pass has made, with the errors that its checkpoint has copies of. */
+interface Made {
+  readonly call: Call;
+  readonly thrown?: Thrown | undefined;
+  readonly result?: unknown;
+}
+
+/** No cancel and no timeout cuts these short. */
+const UNLIMITED = ['rollback', 'afterCommit'];
 
 /** Calls user code unless it has been called, and then does to the run what its checkpoint says. */
-export async function checkpointCall(journal: Journal, activity: Piece, proceed: () => unknown): Promise<unknown> {
-  const { kind, frame, location } = activity;
-  if (kind === 'rollback' && journal.run.stopped) return undefined;
-  const call = await journal.checkpoint(`${kind} ${location.name}`, async () => {
-    // A worker that has been taken over must not undo what its successor builds on.
-    if (kind === 'rollback') await journal.checkOwnership();
-    journal.isInCall = true;
-    return record(activity, proceed).finally(() => (journal.isInCall = false));
+export async function checkpointCall(lane: Lane, piece: Piece, proceed: () => unknown): Promise<unknown> {
+  const { kind, frame, location } = piece;
+  const { journal } = lane;
+  if (kind === 'rollback' && journal.stopped.aborted) return undefined;
+  let made: Made | undefined;
+  const call = await lane.checkpoint(`${kind} ${location.name}`, async () => {
+    made = await make(lane, piece, proceed);
+    return made.call;
   });
 
   applyChanges(frame.ctx, call);
+  if (call.result !== undefined && isError(made?.result)) journal.noteCopy(frame.ctx.result, made.result);
   frame.halted ||= call.halted ?? false;
+  const limit = lane.limits[call.limit ?? -1];
+  limit?.expire();
   if (!call.thrown) return call.returned === undefined ? undefined : decode(call.returned);
+
   if (call.finished) frame.rememberIfDone();
-  const error = decode(call.thrown.error);
+  const error = limit && call.isCutShort ? limit.reason() : decode(call.thrown.error);
+  if (made?.thrown) journal.noteCopy(error, made.thrown.error);
   markReported(frame, error, call.thrown.site);
   throw error;
 }
 
+async function make(lane: Lane, piece: Piece, proceed: () => unknown): Promise<Made> {
+  const { kind, frame, location } = piece;
+  // A worker that has been taken over must not undo what its successor builds on.
+  if (kind === 'rollback') await lane.journal.checkOwnership();
+  const before = kind === 'step' ? await limitBefore(lane, frame) : undefined;
+  if (before !== undefined) {
+    const error = encodeException(lane.limits[before]?.reason(), location);
+    return { call: { limit: before, isCutShort: true, thrown: { error, site: plainLocation(location) } } };
+  }
+
+  const { signal } = frame;
+  const isLimited = !UNLIMITED.includes(kind);
+  if (isLimited) frame.signal = liveSignal(lane);
+  lane.isInCall = true;
+  const made = await record(piece, proceed, lane.limits);
+  lane.isInCall = false;
+  frame.signal = signal;
+
+  const { call, thrown } = made;
+  if (thrown) await lane.transaction?.checkConnection(thrown.error);
+  // After a shutdown, an exception says more of the process than of the run.
+  if (thrown) lane.journal.throwIfStopped();
+  // What it called may have been stopped half way.
+  lane.journal.stopped.throwIfAborted();
+  if (!isLimited || call.isCutShort) return made;
+  call.limit = dueTimeout(lane);
+  if (kind === 'step' && !thrown && (await isCancelledNow(lane))) call.limit = CANCEL;
+  return made;
+}
+
 /** Never throws: the user's exception is a part of the checkpoint. */
-async function record({ kind, frame, location }: Piece, proceed: () => unknown): Promise<Call> {
+async function record({ kind, frame, location }: Piece, proceed: () => unknown, limits: Limit[]): Promise<Made> {
   const { ctx, undoableCount } = frame;
   const call: Call = {};
   const loan = lendCopies(ctx, location);
@@ -47,27 +95,30 @@ async function record({ kind, frame, location }: Piece, proceed: () => unknown):
   if (frame.undoableCount > undoableCount && kind !== 'rollback')
     thrown = await refuseHiddenRollbacks(frame, undoableCount, thrown);
 
+  const { result } = ctx;
   const { changes, unstorable } = loan.takeBack();
   Object.assign(call, changes, frame.halted && { halted: true });
   if (thrown && unstorable) report(frame, unstorable.error);
   thrown ??= unstorable;
-  if (!thrown) return call;
+  if (!thrown) return { call, result };
+
   const { error } = thrown;
-  call.thrown = {
-    error: encodeException(error, location),
-    site: plainLocation(report(frame, error)),
-  };
-  return hasFinished ? { ...call, finished: true } : call;
+  const limit = limits.findIndex((each) => each.isReason(error));
+  const site = plainLocation(limit < 0 ? report(frame, error) : location);
+  call.thrown = { error: encodeException(error, location), site };
+  Object.assign(call, hasFinished && { finished: true }, limit >= 0 && { limit, isCutShort: true });
+  return { call, thrown, result };
 }
 
-/** A replay does not enter a finished step, so it could not find the rollbacks of an operation that the step called. */
+/** A replay does not enter a finished step, so it could not find the rollbacks that came to be inside it. */
 async function refuseHiddenRollbacks(
   frame: Frame,
   kept: number,
   thrown: Thrown | undefined,
 ): Promise<Thrown | undefined> {
-  const message =
-    'it called an operation that has rollbacks, which a checkpoint cannot keep. Declare that one with step(Child).';
+  const message = frame.undoables?.slice(kept).some((undoable) => undoable.frame === frame)
+    ? 'a checkpoint cannot keep the function that it gave to ctx.onRollback(). Use the "rollback" option, and the state.'
+    : 'it called an operation that has rollbacks, which a checkpoint cannot keep. Declare that one with step(Child).';
   const error = fault('NOT_DURABLE', frame.location, message, thrown && { cause: thrown.error });
   return runTask(undo(frame, kept, { error }));
 }

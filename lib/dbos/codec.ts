@@ -1,9 +1,10 @@
 // DBOS's own serializer drops functions and flattens instances without a word, so values are checked and
 // tagged here. It is asked only about instances, for the recipes of DBOS.registerSerialization.
-import { DBOSJSON } from '@dbos-inc/dbos-sdk/internal/serialization';
+import { types } from 'node:util';
 import { fault, OperableError, type StepLocation } from '../errors.js';
 import { type Dictionary, isObject, isPlain } from '../values.js';
 import type { Stored } from './format.js';
+import { recipes } from './internals.js';
 
 const ERROR_CLASSES: Partial<Record<string, { prototype: object }>> = {
   AggregateError,
@@ -17,7 +18,29 @@ const ERROR_CLASSES: Partial<Record<string, { prototype: object }>> = {
   URIError,
 };
 
-const CONTAINERS: unknown[] = [Array.prototype, Set.prototype, Map.prototype, Date.prototype];
+// Under Jest, `fetch` and `structuredClone` give values of another realm, so no class is known by its identity.
+const CONTAINERS = { array: Array.isArray, set: types.isSet, map: types.isMap, date: types.isDate };
+
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || types.isNativeError(value);
+}
+
+/** Which container it is, unless it is of a subclass. */
+function containerOf(value: object): string | undefined {
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  return isPlain(prototype) ? Object.entries(CONTAINERS).find(([, test]) => test(value))?.[0] : undefined;
+}
+
+/** The name of the class that a prototype belongs to, if that is built in or the library's own. */
+function builtInNameOf(prototype: object): string | undefined {
+  const Class: unknown = Object.hasOwn(prototype, 'constructor') && prototype.constructor;
+  if (typeof Class !== 'function') return undefined;
+  return Class === OperableError
+    ? 'OperableError'
+    : /\[native code\]\s*}$/.test(String(Class))
+      ? Class.name
+      : undefined;
+}
 
 /** Throws `NOT_DURABLE`, with `path` in the message, for a value that would not come back as it is. */
 export function encode(
@@ -40,21 +63,20 @@ export function encode(
   const inside = [...ancestors, value];
   const item = (inner: unknown, index: number): Stored => encode(inner, `${path}[${index}]`, location, inside);
   const member = (key: string): Stored => encode(value[key], `${path}.${key}`, location, inside);
-  const prototype: unknown = Object.getPrototypeOf(value);
+  const container = containerOf(value);
   // Named keys come after the indices of an array.
-  if (CONTAINERS.includes(prototype) && /\D/.test(Object.keys(value).at(-1) ?? ''))
-    return refuse('has properties besides its contents');
-  switch (prototype) {
-    case Array.prototype:
+  if (container && /\D/.test(Object.keys(value).at(-1) ?? '')) return refuse('has properties besides its contents');
+  switch (container) {
+    case 'array':
       return ['array', Array.from(value as unknown as unknown[], item)];
-    case Set.prototype:
+    case 'set':
       return ['set', Array.from(value as unknown as Set<unknown>, item)];
-    case Map.prototype:
+    case 'map':
       return [
         'map',
         Array.from(value as unknown as Map<unknown, unknown>, (pair, index) => pair.map((side) => item(side, index))),
       ];
-    case Date.prototype:
+    case 'date':
       return ['date', item(Number(value), 0)];
   }
   const instance: object = value;
@@ -63,9 +85,10 @@ export function encode(
     return Object.fromEntries(Object.keys(value).map((key) => [key, member(key)]));
   }
   const { name } = instance.constructor;
-  const recipe = ERROR_CLASSES[name]?.prototype === prototype ? undefined : byRecipe(instance);
+  const isKnownError = isError(instance) && errorClassOf(instance) === name;
+  const recipe = isKnownError ? undefined : byRecipe(instance);
   if (recipe) return ['instance', recipe];
-  if (instance instanceof Error) return encodeError(instance, member);
+  if (isError(instance)) return encodeError(instance, member);
   return refuse(`is an instance of ${name}`, 'Store plain data, or use DBOS.registerSerialization().');
 }
 
@@ -84,17 +107,26 @@ function encodeAnyway(store: () => Stored): Stored {
 
 function byRecipe(instance: object): string | undefined {
   try {
-    const text = DBOSJSON.stringify(instance);
-    return Object.getPrototypeOf(DBOSJSON.parse(text)) === Object.getPrototypeOf(instance) ? text : undefined;
+    const text = recipes.stringify(instance);
+    const [own, copy] = [instance, recipes.parse(text)].map((each) => Object.getPrototypeOf(each) as object) as [
+      object,
+      object,
+    ];
+    return own === copy || (builtInNameOf(own) ?? own) === builtInNameOf(copy) ? text : undefined;
   } catch {
     return undefined;
   }
 }
 
+/** The nearest of its classes that a copy can have. */
+function errorClassOf(error: object): string {
+  const prototype = Object.getPrototypeOf(error) as object | null;
+  if (!prototype) return 'Error';
+  const name = builtInNameOf(prototype) ?? '';
+  return Object.hasOwn(ERROR_CLASSES, name) ? name : errorClassOf(prototype);
+}
+
 function encodeError(error: Error, member: (key: string) => Stored): Stored {
-  const className = Object.keys(ERROR_CLASSES).findLast(
-    (name) => name !== 'Error' && Object.prototype.isPrototypeOf.call(ERROR_CLASSES[name]?.prototype, error),
-  );
   const shown = Object.keys(error);
   const inherited = ['name', 'message', 'stack', 'code'].filter((key) => key in error);
   const hidden = [...new Set([...inherited, ...Object.getOwnPropertyNames(error)])].filter(
@@ -102,7 +134,7 @@ function encodeError(error: Error, member: (key: string) => Stored): Stored {
   );
   const members = (keys: string[]): Stored =>
     Object.fromEntries(keys.map((key) => [key, encodeAnyway(() => member(key))]));
-  return ['error', [className ?? 'Error', members(shown), members(hidden)]];
+  return ['error', [errorClassOf(error), members(shown), members(hidden)]];
 }
 
 export function decode(stored: Stored): unknown {
@@ -121,7 +153,7 @@ const DECODERS: Record<string, (payload: never) => unknown> = {
   set: (items: Stored[]) => new Set(items.map(decode)),
   map: (pairs: [Stored, Stored][]) => new Map(pairs.map(([key, value]) => [decode(key), decode(value)])),
   date: (time: Stored) => new Date(decode(time) as number),
-  instance: (text: string) => DBOSJSON.parse(text),
+  instance: (text: string) => recipes.parse(text),
   error([className, shown, hidden]: [string, Stored, Stored]) {
     const error = Object.setPrototypeOf(new Error(), ERROR_CLASSES[className]?.prototype ?? Error.prototype) as Error;
     for (const [members, enumerable] of [

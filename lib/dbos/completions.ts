@@ -1,17 +1,25 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { createHash } from 'node:crypto';
 import { DBOS } from '@dbos-inc/dbos-sdk';
 import { initializeDataSourceSchemaPG } from '@dbos-inc/dbos-sdk/datasource';
 import { type PgConnection, type PgPool, withConnection } from '../sql/adapters/pg.js';
 import { sqlStateOf } from '../sql/driver-errors.js';
 import type { Transaction } from './format.js';
+import type { Journal } from './journal.js';
+import type { Lane } from './lane.js';
 
 const TABLE = 'dbos.transaction_completion';
-const INSERT = `INSERT INTO ${TABLE} (workflow_id, function_num, output) VALUES ($1, $2, $3)`;
+const INSERT = `INSERT INTO ${TABLE} (workflow_id, function_num, output)`;
 const ROWS = 'workflow_id = $1 AND function_num IN ($2, $3)';
-/** Missing rights or objects, and a read-only server. No wait cures these, and no commit can have happened. */
-const PERMANENT = /^(42|25006)/;
+const END_OTHER_HOLDER = `SELECT pg_terminate_backend(pid) FROM pg_locks JOIN pg_stat_activity USING (pid)
+  WHERE locktype = 'advisory' AND classid = $1 AND objid = $2 AND objsubid = 2 AND granted
+  AND datname = current_database() AND usename = session_user AND pid <> pg_backend_pid()`;
 
 const prepared = new WeakMap<PgPool, Promise<unknown>>();
+
+/** Missing rights or objects, and a read-only server. No wait cures these, and no commit can have happened. */
+export function isPermanent(error: unknown): boolean {
+  return /^(42|25006)/.test(sqlStateOf(error) ?? '');
+}
 
 async function inTransaction(
   pool: PgPool,
@@ -32,12 +40,19 @@ async function inTransaction(
  */
 export class Completion {
   readonly #pool: PgPool;
+  readonly #journal: Journal;
   readonly #key: [id: string, claim: number, checkpoint: number];
+  /** An advisory lock that goes with the claim, by which its holder can be found. */
+  readonly #lock: number[];
 
-  constructor(pool: PgPool, id: string, step: number) {
+  /** For the lane's next checkpoint. */
+  constructor(pool: PgPool, { journal, path, count }: Lane) {
     this.#pool = pool;
+    this.#journal = journal;
     // Below zero, to stay clear of the rows that DBOS's own data sources may write for this workflow.
-    this.#key = [id, -1 - 2 * step, -2 - 2 * step];
+    this.#key = [path ? `${journal.id}\t${path}` : journal.id, -1 - 2 * count, -2 - 2 * count];
+    const hash = createHash('sha256').update(JSON.stringify(this.#key)).digest();
+    this.#lock = [0, 4].map((offset) => hash.readUInt32BE(offset) >>> 1);
   }
 
   async createTable(): Promise<void> {
@@ -51,39 +66,50 @@ export class Completion {
     });
   }
 
-  /** Comes before any step. It waits for another worker's open transaction, and fails if that one committed. */
-  claim(connection: PgConnection, onConflict = ''): Promise<unknown> {
-    return connection.query(`${INSERT} ${onConflict}`, [this.#key[0], this.#key[1], null]);
+  /** Comes before any step. It ends the open transaction of an earlier owner, and fails if that one has committed. */
+  async claim(connection: PgConnection, onConflict = ''): Promise<void> {
+    const insert = async (lock: string): Promise<boolean> => {
+      const sql = `${INSERT} SELECT $1, $2, NULL WHERE ${lock}($3::int, $4::int)::text <> 'false' ${onConflict} RETURNING 1`;
+      return (await connection.query(sql, [this.#key[0], this.#key[1], ...this.#lock])).rows.length > 0;
+    };
+    if (await insert('pg_try_advisory_xact_lock')) return;
+    // A frozen worker would hold its transaction for good, though it may no longer commit it.
+    await this.#journal.checkOwnership();
+    await connection.query(END_OTHER_HOLDER, this.#lock);
+    await insert('pg_advisory_xact_lock');
   }
 
   write(connection: PgConnection, checkpoint: Transaction): Promise<unknown> {
-    return connection.query(INSERT, [this.#key[0], this.#key[2], JSON.stringify(checkpoint)]);
+    return connection.query(`${INSERT} VALUES ($1, $2, $3)`, [this.#key[0], this.#key[2], JSON.stringify(checkpoint)]);
   }
 
   /** The checkpoint, if any worker has committed it. To guess would undo a committed run, so this waits for the database. */
-  async read(): Promise<Transaction | undefined> {
-    for (let pause = 100; ; pause = Math.min(pause * 2, 10_000)) {
+  read(): Promise<Transaction | undefined> {
+    return this.#journal.persistently(async () => {
+      let output: unknown;
       try {
-        let output: unknown;
         await this.createTable();
         await inTransaction(this.#pool, 'ROLLBACK', async (connection) => {
           await this.claim(connection, 'ON CONFLICT DO NOTHING');
-          output = (await connection.query(`SELECT max(output) AS output FROM ${TABLE} WHERE ${ROWS}`, this.#key))
-            .rows[0]?.output;
+          const { rows } = await connection.query(
+            `SELECT max(output) AS output FROM ${TABLE} WHERE ${ROWS}`,
+            this.#key,
+          );
+          output = rows[0]?.output;
         });
-        return typeof output === 'string' ? (JSON.parse(output) as Transaction) : undefined;
       } catch (error) {
-        if (PERMANENT.test(sqlStateOf(error) ?? '')) return undefined;
-        DBOS.logger.warn(`Run ${this.#key[0]} waits for its database: ${(error as Error).message}`);
-        await sleep(pause);
+        if (!isPermanent(error)) throw error;
       }
-    }
+      return typeof output === 'string' ? (JSON.parse(output) as Transaction) : undefined;
+    });
   }
 
   /** Rows that stay do no harm to this run, so an error here is only logged. */
   async remove(): Promise<void> {
+    // A frozen worker may be removing them too.
+    const unlocked = `SELECT workflow_id, function_num FROM ${TABLE} WHERE ${ROWS} FOR UPDATE SKIP LOCKED`;
     const removal = inTransaction(this.#pool, 'COMMIT', (connection) =>
-      connection.query(`DELETE FROM ${TABLE} WHERE ${ROWS}`, this.#key),
+      connection.query(`DELETE FROM ${TABLE} WHERE (workflow_id, function_num) IN (${unlocked})`, this.#key),
     );
     await removal.catch((error: Error) => DBOS.logger.warn(`Rows of ${TABLE} were left behind: ${error.message}`));
   }

@@ -1,15 +1,18 @@
-import { AsyncResource } from 'node:async_hooks';
-import { DBOS, type WorkflowHandle } from '@dbos-inc/dbos-sdk';
-import { fault, type StepLocation } from '../errors.js';
-import { type Context, bindingOf, isOperation, RunContext } from '../extension.js';
+import { DBOS, type DBOSClient, type WorkflowStatus } from '@dbos-inc/dbos-sdk';
+import { fault } from '../errors.js';
+import { bindingOf, type Context, everyRun, isOperation, RunContext } from '../extension.js';
 import { checkOptions, type Rule } from '../options.js';
 import type { InputOf, Shape } from '../types/shape.js';
 import type { AnyOperation } from '../types/targets.js';
 import { describe, isObject } from '../values.js';
-import { applyChanges } from './changes.js';
-import { decode, encode } from './codec.js';
-import { type Call, type Changes, EXCEPTION, fingerprintOf, FORMAT, type Input } from './format.js';
-import { fits, operationChanged, runningHere, runWorkflow } from './workflow.js';
+import { type Backend, clientBackend, workerBackend } from './backends.js';
+import { encode } from './codec.js';
+import { identify, refusalOf } from './fingerprint.js';
+import { CANCEL_TOPIC, type Input } from './format.js';
+import { checkInternals, launched } from './internals.js';
+import { checkTopic, sealMessage } from './messages.js';
+import { resultOf } from './results.js';
+import { runningHere, runWorkflow } from './workflow.js';
 
 /** The options of a durable call. */
 export interface DurableOptions {
@@ -37,89 +40,103 @@ export interface Durable<S extends Shape = Shape> {
   callAsync(params: InputOf<S>, options?: DurableOptions): Promise<Context<S>>;
   /** Stores the run for any worker of the queue to take. */
   enqueue(params: InputOf<S>, options: EnqueueOptions): Promise<DurableHandle<S>>;
+  /** Delivers a message to a `waitFor` of the run. It is kept until the run gets there. */
+  send(id: string, topic: string, message: unknown): Promise<void>;
+  /**
+   * Makes the run stop at its next step or wait, undo itself, and throw `CANCELLED`. It resolves once that is stored,
+   * and does not wait for the undoing. After the end of the run it does nothing.
+   */
+  cancel(id: string): Promise<void>;
 }
 
 const NAME: Rule = ['a string that is not empty', (value) => typeof value === 'string' && value !== ''];
 const QUEUE: Rule = ['a queue or its name', (value) => NAME[1](isObject(value) ? value.name : value)];
+const CLIENT: Rule = ['what await DBOSClient.create() gives', (value) => isObject(value) && 'enqueue' in value];
+const ENDED = ['SUCCESS', 'ERROR'];
 
 /**
  * Registers an operation class or instance as a DBOS workflow. Call it before `DBOS.launch()`.
  * @param options.name The workflow's name, by which stored runs find their code. Default: the name of the class.
+ * @param options.client For a process that is no worker. It registers nothing, and has no `callAsync`.
  */
-export function durable<S extends Shape>(operation: AnyOperation<S>, options: { name?: string } = {}): Durable<S> {
+export function durable<S extends Shape>(
+  operation: AnyOperation<S>,
+  options: { name?: string; client?: DBOSClient } = {},
+): Durable<S> {
   const here = { operation: 'durable()' };
   if (!isOperation(operation)) throw fault('INVALID_CALL', here, `it takes an operation, not ${describe(operation)}.`);
-  checkOptions(options, { name: NAME }, 'INVALID_CALL', here);
+  checkOptions(options, { name: NAME, client: CLIENT }, 'INVALID_CALL', here);
   const { plan } = bindingOf(operation).check(false);
-  const name = options.name ?? plan.operation;
+  const { name = plan.operation, client } = options;
   if (!options.name && ['Operation', 'Composition'].includes(name)) {
-    throw fault(
-      'NOT_DURABLE',
-      plan,
-      'stored runs find their code by name, and it has none. Use durable(Op, { name }).',
-    );
+    const message = 'stored runs find their code by name, and it has none. Use durable(Op, { name }).';
+    throw fault('NOT_DURABLE', plan, message);
   }
-  if (DBOS.isInitialized()) throw fault('INVALID_CALL', plan, 'call durable() before DBOS.launch().');
-  // DBOS makes its default application version from the source of this function. Keep it as it is.
-  const workflow = DBOS.registerWorkflow((input: string) => runWorkflow(operation, input), { name });
-
-  // DBOS lets no step start a workflow. From here, it is a run of its own.
-  const topLevel = new AsyncResource('operable');
-  const apart = <T>(work: () => T): T => (DBOS.isInStep() ? topLevel.runInAsyncScope(work) : work());
+  if (!client && DBOS.isInitialized()) throw fault('INVALID_CALL', plan, 'call durable() before DBOS.launch().');
+  const backend = client ? clientBackend(client, name, plan) : register(operation, name);
   const knownQueues = new Set<string>();
 
   async function checkQueue(queue: string): Promise<void> {
     if (knownQueues.has(queue)) return;
-    if (!(await topLevel.runInAsyncScope(() => DBOS.retrieveQueue(queue)))) {
+    if (!(await backend.ask((source) => source.retrieveQueue(queue)))) {
       throw fault('INVALID_CALL', plan, `there is no queue ${JSON.stringify(queue)}. Call DBOS.registerQueue() first.`);
     }
     knownQueues.add(queue);
   }
 
+  async function statusOf(id: string): Promise<WorkflowStatus> {
+    if (!NAME[1](id)) throw fault('INVALID_CALL', plan, `give the id of a run, not ${describe(id)}.`);
+    const [run] = await backend.ask((source) => source.listWorkflows({ workflowIDs: [id], loadOutput: false }));
+    if (run?.workflowName !== name) throw fault('INVALID_CALL', plan, `it has no run ${JSON.stringify(id)}.`);
+    return run;
+  }
+
+  /** The id may be that of an unfinished run which this worker cannot finish. Waiting for it might never end. */
+  async function refuseIfChanged(id: string): Promise<void> {
+    const { status, input } = await statusOf(id);
+    const refusal =
+      !ENDED.includes(status) && refusalOf(JSON.parse(input?.[0] as string) as Input, operation, plan, id);
+    if (refusal) throw refusal;
+  }
+
   async function start(params: unknown, { id, queue }: Partial<EnqueueOptions>): Promise<DurableHandle<S>> {
     const stored = encode(new RunContext(params, plan).params, 'params', plan);
-    const input: Input = { format: FORMAT, fingerprint: fingerprintOf(operation), params: stored };
+    const input: Input = { ...identify(operation), params: stored, trace: everyRun.traces?.current() };
     const queueName = typeof queue === 'string' ? queue : queue?.name;
+    const system = client ? undefined : launched();
     if (queueName) await checkQueue(queueName);
-    const handle = await DBOS.startWorkflow(workflow, { workflowID: id, queueName })(JSON.stringify(input));
-    if (id !== undefined && !runningHere.has(id)) {
-      // Only some processes ask, so the question must not become a checkpoint of a workflow that is calling.
-      await topLevel.runInAsyncScope(() => refuseIfChanged(handle, operation, plan));
-    }
-    return { id: handle.workflowID, result: () => apart(() => resultOf(handle)) as Promise<Context<S>> };
+    const handle = await backend.start(JSON.stringify(input), { workflowID: id, queueName });
+    if (id !== undefined && !client && !runningHere.has(id)) await refuseIfChanged(id);
+    const result = (): Promise<unknown> => resultOf(handle, backend, system && (launched() ?? system), plan);
+    // The engine's class is what stands behind the public type.
+    return { id: handle.workflowID, result: result as () => Promise<Context<S>> };
   }
 
   return {
     async callAsync(params, given = {}) {
       checkOptions(given, { id: NAME }, 'INVALID_CALL', plan);
-      return (await apart(() => start(params, given))).result();
+      return (await start(params, given)).result();
     },
     async enqueue(params, given) {
       checkOptions(given ?? {}, { id: NAME, queue: QUEUE }, 'INVALID_CALL', plan);
       if (!given?.queue) throw fault('INVALID_CALL', plan, 'enqueue() needs a "queue".');
-      return apart(() => start(params, given));
+      return start(params, given);
+    },
+    async send(id, topic, message) {
+      checkTopic(topic, plan);
+      const sealed = sealMessage(message, plan);
+      await statusOf(id);
+      await backend.send(id, sealed, topic);
+    },
+    async cancel(id) {
+      await statusOf(id);
+      await backend.send(id, true, CANCEL_TOPIC, CANCEL_TOPIC);
     },
   };
 }
 
-/** The id may be that of an unfinished run which this code cannot finish. Waiting for it might never end. */
-async function refuseIfChanged(
-  handle: WorkflowHandle<string>,
-  operation: AnyOperation,
-  location: StepLocation,
-): Promise<void> {
-  const run = await handle.getStatus();
-  if (!run || ['SUCCESS', 'ERROR'].includes(run.status)) return;
-  if (!fits(JSON.parse(run.input?.[0] as string) as Input, operation))
-    throw operationChanged(location, handle.workflowID);
-}
-
-async function resultOf(handle: WorkflowHandle<string>): Promise<unknown> {
-  const output = await handle.getResult().catch(async (error: unknown) => {
-    const last = (await DBOS.listWorkflowSteps(handle.workflowID))?.at(-1);
-    throw last?.name === EXCEPTION ? decode((JSON.parse(last.output as string) as Required<Call>).returned) : error;
-  });
-  const ctx = new RunContext();
-  applyChanges(ctx, JSON.parse(output) as Changes);
-  return ctx;
+function register(operation: AnyOperation, name: string): Backend {
+  checkInternals();
+  // DBOS makes its default application version from the source of this function. Keep it as it is.
+  return workerBackend(DBOS.registerWorkflow((input: string) => runWorkflow(operation, input), { name }));
 }

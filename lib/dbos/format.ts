@@ -1,12 +1,10 @@
-// All that a durable run stores, each as one JSON string. Stored runs outlive releases: a change to these
-// types, to the step names or to the fingerprint needs a new FORMAT, and the old one must still be read.
-import { createHash } from 'node:crypto';
+// All that a durable run stores, each as one JSON string. Stored runs outlive releases, so what is here must still be
+// read by every later one. A change to its meaning, to the step names or to the fingerprint needs a new format.
 import type { StepLocation } from '../errors.js';
-import { type DeclaredStep, stepsOf } from '../extension.js';
 import type { Status } from '../types/context.js';
-import type { AnyOperation } from '../types/targets.js';
 
-export const FORMAT = 1;
+/** An operation is stored as format 2 if it has an option or a group that format 1 did not know. */
+export const FORMATS = [1, 2];
 
 /** JSON in which every array is `[tag, payload]`. */
 export type Stored = null | boolean | number | string | [string, unknown?] | { [key: string]: Stored };
@@ -16,6 +14,15 @@ export interface Input {
   readonly format: number;
   readonly fingerprint: string;
   readonly params: Stored;
+  /** Four characters of a hash, and the name, of each step. It serves only to say which one differs. */
+  readonly steps?: readonly string[];
+  /** The span that started the run. */
+  readonly trace?: string | undefined;
+}
+
+interface Addressed {
+  /** Only for work that ran at once. It is the first member. */
+  at?: string | undefined;
 }
 
 export interface StoredTrack {
@@ -35,24 +42,43 @@ export interface Changes {
 }
 
 /** One call of user code. */
-export interface Call extends Changes {
+export interface Call extends Changes, Addressed {
   returned?: Stored;
   halted?: true;
   thrown?: { error: Stored; site: StepLocation };
   /** The step did finish, and `thrown` is about what it stored. */
   finished?: true;
+  /** The limit that was met: 0 for a cancel, and from 1 on the timeouts around it, outermost first. */
+  limit?: number | undefined;
+  /** `thrown` is that limit's own error. */
+  isCutShort?: true;
 }
 
-export type Entries = [name: string, checkpoint: Call | Transaction][];
+/** The start of two or more items or branches. */
+export interface Split extends Addressed {
+  concurrency: number;
+}
+
+/** The end of items or branches that ran at once. */
+export interface Join extends Addressed {
+  started: number;
+}
+
+export type Checkpoint = Call | Transaction | Split | Join;
+
+export type Entries = [name: string, checkpoint: Checkpoint][];
 
 /** One transaction or savepoint. */
-export interface Transaction {
+export interface Transaction extends Addressed {
   /** The checkpoints of all that ran in it. Absent if it never began. */
   entries?: Entries | undefined;
   committed?: boolean;
   /** If so, the next checkpoint is that of its `afterCommit` hooks. */
   hasHooks?: true;
   isSavepoint?: boolean | undefined;
+  hadConflict?: boolean;
+  /** The limit that kept it from beginning. */
+  limit?: number;
   /** `'steps'` if it threw what its steps threw. */
   thrown?: 'steps' | { error: Stored } | undefined;
 }
@@ -60,17 +86,10 @@ export interface Transaction {
 /** The name of the last checkpoint of a run that threw. DBOS's own record of an error drops its code and cause. */
 export const EXCEPTION = 'exception';
 
-/** Covers all that decides which checkpoints a run makes, and not the code of the steps. */
-export function fingerprintOf(operation: AnyOperation): string {
-  const outline = (step: DeclaredStep): unknown => [
-    step.kind,
-    step.name,
-    [step.if, step.rollback, step.fastForward, step.ownContext].map((option) => option !== undefined),
-    step.around?.length ?? 0,
-    (step.steps ?? []).map(outline),
-  ];
-  return createHash('sha256')
-    .update(JSON.stringify(stepsOf(operation).map(outline)))
-    .digest('hex')
-    .slice(0, 16);
+/** A cancel is a DBOS message with this topic, which nothing takes. */
+export const CANCEL_TOPIC = 'operable.cancel';
+
+/** What `send` sends. */
+export interface Message {
+  readonly operableMessage: string;
 }

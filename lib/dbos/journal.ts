@@ -1,68 +1,124 @@
-import { DBOS, Error as Errors } from '@dbos-inc/dbos-sdk';
-import { assertStillOwnsWorkflow } from '@dbos-inc/dbos-sdk/datasource';
-import type { Run } from '../extension.js';
-import type { Entries } from './format.js';
+import { DBOS, DBOSWorkflowConflictError, Error as Errors } from '@dbos-inc/dbos-sdk';
+import { onAbort, pause } from '../abort.js';
+import { fault, type StepLocation } from '../errors.js';
+import { type Run, RunContext, tellHandlers } from '../extension.js';
+import { type News, type System, WorkflowContext } from './internals.js';
+import { newsOf } from './news.js';
 
-/** Where one run's checkpoints go and come from: DBOS, or the transaction that is open. */
+/** The errors of DBOS that no second try would cure. */
+const FINAL = [DBOSWorkflowConflictError, Errors.DBOSWorkflowCancelledError, Errors.DBOSUnexpectedStepError];
+
+export function interrupted(location: StepLocation, id: string, why: string, cause?: unknown): Error {
+  const message = `run ${JSON.stringify(id)} ${why}. It is kept, and will resume from its last checkpoint.`;
+  return fault('INTERRUPTED', location, message, cause === undefined ? undefined : { cause });
+}
+
+/** One pass of one worker over a run: from its start, through its checkpoints, until it ends or must stop. */
 export class Journal {
-  /** True while user code runs. What it calls is part of its checkpoint. */
-  isInCall = false;
-  #count = 0;
-  #open: { entries: Entries; isReplay: boolean } | undefined;
+  readonly context = new WorkflowContext();
+  /** Whether an earlier pass is known to have worked on this run. */
+  isResumed = false;
+  /** For each copy of an error that this pass has made, the original. */
+  readonly originals = new WeakMap<object, unknown>();
+  /** The engine's run, from its first activity on. */
+  run: Run | undefined;
+  readonly #stop = new AbortController();
 
-  /** The run whose checkpoints these are, from its first activity on. */
-  run!: Run;
+  constructor(
+    readonly system: System,
+    readonly id: string,
+    readonly location: StepLocation,
+    /** How often each transaction has lost its connection, in this pass and those before it. */
+    readonly lostConnections: Map<string, number>,
+  ) {}
 
-  constructor(readonly id: string) {}
-
-  /** The number of the next checkpoint. Absent inside a transaction, whose checkpoint holds the others. */
-  get nextStep(): number | undefined {
-    return this.#open ? undefined : this.#count;
+  get stopped(): AbortSignal {
+    return this.#stop.signal;
   }
 
-  /** The checkpoint at this place: the stored one, or else the one that `make` gives, once it is stored. */
-  async checkpoint<T extends Entries[number][1]>(name: string, make: () => Promise<T>): Promise<T> {
-    const open = this.#open;
-    if (!open) this.#count++;
-    return this.#stopOnError(async () => {
-      if (!open) return JSON.parse(await DBOS.runStep(async () => JSON.stringify(await make()), { name })) as T;
-      if (!open.isReplay) {
-        const made = await make();
-        open.entries.push([name, made]);
-        return made;
-      }
-      const [storedName, stored] = open.entries.shift() ?? [];
-      if (storedName !== name) throw new Errors.DBOSUnexpectedStepError(this.id, 0, name, storedName ?? 'none');
-      return stored as T;
-    });
-  }
-
-  /** Runs `work` with its checkpoints going to `entries`, or coming from them. */
-  async within<T>(entries: Entries, isReplay: boolean, work: () => T): Promise<Awaited<T>> {
-    const outer = this.#open;
-    this.#open = { entries, isReplay };
-    try {
-      return await work();
-    } finally {
-      this.#open = outer;
-    }
-  }
-
-  checkOwnership(): Promise<void> {
-    return this.#stopOnError(() => assertStillOwnsWorkflow(this.id));
+  /** Ends this pass as a crash would: no further step, failure step or rollback runs. Gives what to throw. */
+  stop(reason: Error): Error {
+    this.#stop.abort(reason);
+    if (this.run) this.run.stopped ??= reason;
+    return this.stopped.reason as Error;
   }
 
   throwIfStopped(): void {
-    if (this.run.stopped) throw this.run.stopped;
+    if (this.system.ended.aborted && !this.stopped.aborted) {
+      const error = this.stopForShutdown();
+      tellHandlers(error, new RunContext());
+    }
+    this.stopped.throwIfAborted();
   }
 
-  /** An error of DBOS is no error of the operation. It ends this worker's part, with no failure step or rollback. */
-  async #stopOnError<T>(work: () => Promise<T>): Promise<T> {
-    this.throwIfStopped();
-    try {
-      return await work();
-    } catch (error) {
-      throw (this.run.stopped ??= error as Error);
+  stopForShutdown(): Error {
+    return this.stop(interrupted(this.location, this.id, 'was interrupted by DBOS.shutdown()'));
+  }
+
+  /** The stored output of a DBOS step, or else what `make` gives, once that is stored. `make` is called at most once. */
+  async step(stepId: number, name: string, make: () => Promise<string>): Promise<string> {
+    let made: Promise<string> | undefined;
+    const makeOnce = (): Promise<string> =>
+      (made ??= make().catch((error: unknown) => {
+        this.stop(error as Error);
+        // DBOS would store any other error as the outcome of the step.
+        throw new DBOSWorkflowConflictError(this.id);
+      }));
+    return this.persistently(() => this.context.withStepId(stepId, () => DBOS.runStep(makeOnce, { name })));
+  }
+
+  /** Trouble with the database is no error of the operation. The handlers are told of it, and the run waits. */
+  async persistently<T>(work: () => Promise<T>): Promise<T> {
+    for (let tries = 0; ; tries++) {
+      this.throwIfStopped();
+      try {
+        return await work();
+      } catch (error) {
+        if (FINAL.some((Class) => error instanceof Class)) throw this.stop(error as Error);
+        this.throwIfStopped();
+        if (tries === 0) this.tellOfTrouble(error);
+        await this.backOff(tries);
+      }
     }
+  }
+
+  tellOfTrouble(cause: unknown): void {
+    const error = interrupted(this.location, this.id, 'is waiting for its database', cause);
+    DBOS.logger.warn(`${error.message} ${(cause as Error | undefined)?.message}`);
+    tellHandlers(error, new RunContext());
+  }
+
+  backOff(tries: number): Promise<void> {
+    return pause(Math.min(100 * 2 ** tries, 5000), this.system.ended);
+  }
+
+  /** Calls back when this pass must stop. Gives a function that stops listening. */
+  onStop(callback: () => void): () => void {
+    const listeners = [onAbort(this.stopped, callback), onAbort(this.system.ended, callback)];
+    return () => listeners.forEach((stopListening) => stopListening());
+  }
+
+  /** It stops this pass if the run has been taken over, or cancelled through DBOS. */
+  async news(): Promise<News> {
+    const news = await this.persistently(() => newsOf(this.system, this.id));
+    if (!news || news.owner !== this.context.owner) throw this.stop(new DBOSWorkflowConflictError(this.id));
+    return news;
+  }
+
+  /** As `news`, for where a transaction may be open. */
+  async checkOwnership(): Promise<void> {
+    const owner = await this.persistently(() => this.system.ownerOf(this.id));
+    if (owner !== this.context.owner) throw this.stop(new DBOSWorkflowConflictError(this.id));
+  }
+
+  /** For a replay that asks for another checkpoint than the one that is stored. */
+  stopAsDiverged(name: string, storedName = 'none'): Error {
+    return this.stop(new Errors.DBOSUnexpectedStepError(this.id, 0, name, storedName));
+  }
+
+  /** Notes what a copy was made from, if that is an error, and gives the copy. */
+  noteCopy<T>(copy: T, original: unknown): T {
+    if (typeof copy === 'object' && copy !== null) this.originals.set(copy, original);
+    return copy;
   }
 }

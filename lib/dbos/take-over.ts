@@ -1,5 +1,5 @@
-import { DBOS } from '@dbos-inc/dbos-sdk';
 import { fault } from '../errors.js';
+import { checkInternals, launched, type System } from './internals.js';
 
 /**
  * Hands the unfinished DBOS workflows of a worker that is gone to the living ones, each on its own queue.
@@ -8,19 +8,15 @@ import { fault } from '../errors.js';
  * @returns The ids of the runs.
  */
 export async function takeOver(workerId: string): Promise<string[]> {
-  // DBOS reads a missing filter as "every worker".
   if (typeof workerId !== 'string' || workerId === '') {
     throw fault('INVALID_CALL', { operation: 'takeOver()' }, 'it takes the executorID of a worker.');
   }
-  const runs = await DBOS.listWorkflows({
-    status: 'PENDING',
-    executorId: workerId,
-    loadInput: false,
-    loadOutput: false,
-  });
-  for (const queueName of new Set(runs.map((run) => run.queueName))) {
-    const ids = runs.filter((run) => run.queueName === queueName).map((run) => run.workflowID);
-    await DBOS.resumeWorkflows(ids, { queueName });
-  }
-  return runs.map((run) => run.workflowID);
+  return systemFor('takeOver()').takeOver(workerId, '');
+}
+
+export function systemFor(operation: string): System {
+  checkInternals();
+  const system = launched();
+  if (!system) throw fault('INVALID_CALL', { operation }, 'call it after DBOS.launch().');
+  return system;
 }

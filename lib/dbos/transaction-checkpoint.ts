@@ -1,108 +1,68 @@
-import { codeOf } from '../errors.js';
 import { markReported, runTask, type Thrown } from '../extension.js';
-import { type PgConnection, pgPoolOf } from '../sql/adapters/pg.js';
+import { pgPoolOf } from '../sql/adapters/pg.js';
 import { runHooks } from '../sql/after-commit.js';
-import { isConflict } from '../sql/driver-errors.js';
+import { sqlStateOf } from '../sql/driver-errors.js';
 import type { Ending, Group } from '../sql/group.js';
-import type { Hook } from '../sql/scope.js';
 import type { MaybePromise } from '../values.js';
 import { checkpointCall } from './call-checkpoint.js';
 import { decode, encodeException } from './codec.js';
 import { Completion } from './completions.js';
-import type { Entries, Transaction } from './format.js';
-import type { Journal } from './journal.js';
-
-type Work = (group: Group) => MaybePromise<Ending>;
+import type { Transaction } from './format.js';
+import type { Lane } from './lane.js';
+import { limitBefore } from './limits.js';
+import { TransactionShelf } from './shelves.js';
+import { TransactionPass, type Work } from './transaction-pass.js';
 
 /**
  * A crash takes an open transaction's rows with it, so its steps must not count as finished on their own.
  * They go into one checkpoint. A replay runs the group from that, without the database.
  */
-export async function checkpointTransaction(journal: Journal, group: Group, work: Work): Promise<Ending> {
-  const { frame, next } = group;
-  const pool = pgPoolOf(group.adapter);
-  const { nextStep } = journal;
-  const completion = pool && nextStep !== undefined ? new Completion(pool, journal.id, nextStep) : undefined;
-  let ran: Ending | undefined;
-  const stored = await journal.checkpoint(`transaction ${frame.location.name}`, async () => {
-    const { checkpoint, ending } = await record(journal, group, work, completion);
-    ran = ending;
-    return checkpoint;
+export async function checkpointTransaction(lane: Lane, group: Group, work: Work): Promise<Ending> {
+  const { frame } = group;
+  const { journal } = lane;
+  const pool = lane.transaction ? undefined : pgPoolOf(group.adapter);
+  const completion = pool && new Completion(pool, lane);
+  const pass = new TransactionPass(lane, group, completion);
+  const stored = await lane.checkpoint(`transaction ${frame.location.name}`, async (): Promise<Transaction> => {
+    const limit = lane.transaction ? undefined : await limitBefore(lane, frame);
+    if (limit === undefined) return pass.run(work);
+    return { limit, thrown: { error: encodeException(lane.limits[limit]?.reason(), frame.location) } };
   });
   if (stored.committed) await completion?.remove();
 
-  let thrown = ran?.thrown;
-  if (!ran && stored.entries) {
-    thrown = await journal.within(stored.entries, true, next).then(
-      () => undefined,
-      (error: unknown) => ({ error }),
-    );
-    journal.throwIfStopped();
-  }
+  const limit = lane.limits[stored.limit ?? -1];
+  limit?.expire();
+  if (limit) return { thrown: { error: limit.reason() } };
+
+  const ran = pass.ending;
+  let thrown = ran ? ran.thrown : await replay(lane, group, stored);
   if (stored.thrown !== 'steps') {
-    thrown = stored.thrown && { error: decode(stored.thrown.error) };
-    if (thrown && !ran) markReported(frame, thrown.error, frame.location);
+    const own = stored.thrown && { error: decode(stored.thrown.error) };
+    if (own && thrown && ran) journal.noteCopy(own.error, thrown.error);
+    if (own && !ran) markReported(frame, own.error, frame.location);
+    thrown = own;
   }
   // The hooks die with their process. Their checkpoint keeps what they changed, and keeps a replay in step.
   const live = (): MaybePromise<void> => runTask(runHooks(ran?.hooks ?? [], frame.ctx, false));
   const hooks = stored.hasHooks
-    ? [{ run: () => checkpointCall(journal, { kind: 'afterCommit', frame, location: frame.location }, live) }]
+    ? [{ run: () => checkpointCall(lane, { kind: 'afterCommit', frame, location: frame.location }, live) }]
     : [];
-  return {
-    hooks: stored.committed ? hooks : undefined,
-    thrown,
-    hadConflict: !stored.isSavepoint && isConflict(thrown ? thrown.error : frame.ctx.result),
-  };
+  const reason = thrown ? thrown.error : frame.ctx.result;
+  return { hooks: stored.committed ? hooks : undefined, thrown, hadConflict: hadConflict(stored, reason) };
 }
 
-/** Runs the transaction. It gives no ending if it finds that another worker has committed it. */
-async function record(
-  journal: Journal,
-  group: Group,
-  work: Work,
-  completion: Completion | undefined,
-): Promise<{ checkpoint: Transaction; ending?: Ending }> {
-  const entries: Entries = [];
-  const committed = (hooks: readonly Hook[] = []): Transaction => ({
-    entries,
-    committed: true,
-    ...(hooks.length > 0 && { hasHooks: true }),
-  });
-  let hasBegun = false;
-  let stepsThrew: Thrown | undefined;
-  const watched: Group = {
-    ...group,
-    async next() {
-      hasBegun = true;
-      try {
-        await group.next();
-      } catch (error) {
-        stepsThrew = { error };
-        throw error;
-      }
-    },
-    afterBegin: async (handle) => completion?.claim(handle as PgConnection),
-    async beforeCommit(handle, hooks) {
-      await completion?.write(handle as PgConnection, committed(hooks));
-      await journal.checkOwnership();
-    },
-  };
+async function replay(lane: Lane, { next }: Group, { entries }: Transaction): Promise<Thrown | undefined> {
+  if (!entries) return undefined;
+  const shelf = new TransactionShelf(lane.journal, entries, true);
+  const thrown = await lane.within(shelf, { checkConnection: () => Promise.resolve() }, next).then(
+    () => undefined,
+    (error: unknown) => ({ error }),
+  );
+  lane.journal.throwIfStopped();
+  return thrown;
+}
 
-  const run = async (): Promise<Ending> => {
-    await completion?.createTable();
-    return work(watched);
-  };
-  const ending = await journal.within(entries, false, run).catch((error: unknown): Ending => ({ thrown: { error } }));
-  journal.throwIfStopped();
-  const { hooks, thrown, isSavepoint } = ending;
-  if (hooks && !thrown) return { checkpoint: committed(hooks), ending };
-
-  const found = (!hasBegun || codeOf(thrown?.error) === 'COMMIT_UNKNOWN') && (await completion?.read());
-  if (found) return hasBegun ? { checkpoint: committed(hooks), ending: { hooks } } : { checkpoint: found };
-  const own = thrown && { error: encodeException(thrown.error, group.frame.location) };
-  const isFromSteps = thrown && stepsThrew && Object.is(thrown.error, stepsThrew.error);
-  return {
-    checkpoint: { entries: hasBegun ? entries : undefined, isSavepoint, thrown: isFromSteps ? 'steps' : own },
-    ending,
-  };
+/** A checkpoint that does not say was written by code that tried again after these two errors alone. */
+function hadConflict(stored: Transaction, reason: unknown): boolean {
+  return !stored.isSavepoint && (stored.hadConflict ?? ['40001', '40P01'].includes(sqlStateOf(reason) ?? ''));
 }

@@ -1,85 +1,123 @@
 import { DBOS, DBOSWorkflowConflictError, Error as Errors } from '@dbos-inc/dbos-sdk';
-import { fault, type StepLocation } from '../errors.js';
-import { bindingOf, type Frame, handleException, RunContext, startRun, tellHandlers } from '../extension.js';
-import type { TransactionObserver } from '../sql/group.js';
+import { fault } from '../errors.js';
+import { type Binding, bindingOf, everyRun, RunContext, startRun, tellHandlers } from '../extension.js';
 import { outsideTransactions } from '../sql/ambient.js';
 import type { AnyOperation } from '../types/targets.js';
-import { checkpointCall } from './call-checkpoint.js';
 import { describeContext } from './changes.js';
-import { decode, encodeException } from './codec.js';
-import { EXCEPTION, fingerprintOf, FORMAT, type Input } from './format.js';
+import { decode, encodeException, isError } from './codec.js';
+import { operationChanged, refusalOf } from './fingerprint.js';
+import { UnsafeFork } from './forks.js';
+import { EXCEPTION, type Input } from './format.js';
+import { launched, type System } from './internals.js';
 import { Journal } from './journal.js';
-import { checkpointTransaction } from './transaction-checkpoint.js';
-
-const HOLDS_OTHERS = ['operation', 'group', 'attempt'];
+import { observerFor } from './observer.js';
+import { atTopLevel } from './shelves.js';
+import { outsideCalls } from './step-key.js';
+import { StartAgain } from './transaction-pass.js';
 
 /** The ids of the runs that this process is doing. */
 export const runningHere = new Set<string>();
 
-export function fits({ format, fingerprint }: Input, operation: AnyOperation): boolean {
-  return format === FORMAT && fingerprint === fingerprintOf(operation);
-}
-
-export function operationChanged(location: StepLocation, id: string, options?: { cause: unknown }): Error {
-  const message = `run ${JSON.stringify(id)} was begun by code with other steps. It is kept: finish it on a worker that has that code.`;
-  return fault('OPERATION_CHANGED', location, message, options);
-}
+/** The runs that this launch has refused. Each comes back until another worker takes it, and is told of once. */
+const refused = new WeakMap<System, Set<string>>();
 
 /** The body of the DBOS workflow: the engine, with a checkpoint around each call of user code. */
 export async function runWorkflow(operation: AnyOperation, inputText: string): Promise<string> {
   const id = DBOS.workflowID as string;
   const input = JSON.parse(inputText) as Input;
   const binding = bindingOf(operation).check(false);
-  const { plan } = binding;
-  if (!fits(input, operation)) throw leaveAsItIs(id, operationChanged(plan, id));
+  const system = launched() as System;
+  const lostConnections = new Map<string, number>();
+  const newJournal = (): Journal => new Journal(system, id, binding.plan, lostConnections);
 
-  const journal = new Journal(id);
+  const refusal = refusalOf(input, operation, binding.plan, id);
+  if (refusal) throw await handBack(newJournal(), refusal);
+
   runningHere.add(id);
   try {
-    const ctx = new RunContext(decode(input.params), plan);
-    await outsideTransactions(() => startRun(binding, ctx, false, { observer: checkpoints(journal) }));
-    journal.throwIfStopped();
-    return JSON.stringify(describeContext(ctx, plan));
-  } catch (error) {
-    const stored = { returned: encodeException(error, plan) };
-    // If this fails too, the run is stopped, and that reason is thrown below.
-    await journal.checkpoint(EXCEPTION, () => Promise.resolve(stored)).catch(() => undefined);
-    const cause = journal.run.stopped;
-    if (cause instanceof Errors.DBOSUnexpectedStepError) throw leaveAsItIs(id, operationChanged(plan, id, { cause }));
-    throw cause ?? (error instanceof Error ? error : new Error('The operation threw a value that is not an Error.'));
+    for (let restarts = 0; ; restarts++) {
+      const journal = newJournal();
+      journal.context.nextStepId = 0;
+      journal.isResumed = restarts > 0;
+      try {
+        return await inTraceOf(input, () => runOnce(journal, binding, input));
+      } catch (error) {
+        if (!journal.stopped.aborted) throw error;
+      }
+      const reason = journal.stopped.reason as Error;
+      if (!(reason instanceof StartAgain)) return await afterStop(journal, reason);
+      if (restarts === 0) journal.tellOfTrouble(reason.cause);
+      await journal.backOff(restarts);
+    }
   } finally {
     runningHere.delete(id);
   }
 }
 
-/** A wrapper may store something after the last checkpoint. If that cannot be kept, the run must still be undone. */
-function checkStorable(frame: Frame): void {
-  if (frame.parent || frame.thrown) return;
-  try {
-    describeContext(frame.ctx, frame.binding.plan);
-  } catch (error) {
-    handleException(frame, error);
-  }
+function inTraceOf<T>({ trace }: Input, work: () => T): T {
+  return trace && everyRun.traces ? everyRun.traces.resume(trace, work) : work();
 }
 
-/** DBOS records any other error as the end of the run. This one makes it wait for another worker's outcome. */
-function leaveAsItIs(id: string, refusal: Error): Error {
-  DBOS.logger.error(refusal.message);
-  tellHandlers(refusal, new RunContext());
+async function runOnce(journal: Journal, binding: Binding, input: Input): Promise<string> {
+  const { plan } = binding;
+  const { observer, mainLane } = observerFor(journal);
+  let output: string;
+  try {
+    const ctx = new RunContext(decode(input.params), plan);
+    await outsideCalls(() => outsideTransactions(() => startRun(binding, ctx, false, { observer })));
+    journal.stopped.throwIfAborted();
+    output = JSON.stringify(describeContext(ctx, plan));
+  } catch (error) {
+    await mainLane.checkpoint(EXCEPTION, () => Promise.resolve({ returned: encodeException(error, plan) }));
+    insistOnOutcome(journal);
+    throw isError(error) ? error : new Error('The operation threw a value that is not an Error.');
+  }
+  insistOnOutcome(journal);
+  return output;
+}
+
+/** If DBOS could not store a success, it would store that error in its place. */
+function insistOnOutcome(journal: Journal): void {
+  const { system, id } = journal;
+  system.aroundOutcome.set(id, (write) => {
+    system.aroundOutcome.delete(id);
+    return journal.persistently(write).catch(leaveForGood);
+  });
+}
+
+async function afterStop(journal: Journal, reason: Error): Promise<string> {
+  const { id, location, system } = journal;
+  if (system.ended.aborted) return leaveForGood();
+  if (reason instanceof UnsafeFork) return endAsSourceDid(journal, reason.source);
+  if (!(reason instanceof Errors.DBOSUnexpectedStepError)) throw reason;
+  tell(operationChanged(location, id, 'code that took another path', { cause: reason }));
+  // DBOS stores any other error as the end of the run. This one makes it wait for another worker's outcome.
+  throw new DBOSWorkflowConflictError(id);
+}
+
+/** After a shutdown DBOS must store nothing more, and the process must be free to end. */
+function leaveForGood(): Promise<never> {
+  return new Promise(() => undefined);
+}
+
+async function handBack(journal: Journal, refusal: Error): Promise<Error> {
+  const { system, id, context } = journal;
+  const ids = refused.get(system) ?? new Set();
+  if (!ids.has(id)) tell(refusal);
+  refused.set(system, ids.add(id));
+  // The delay lets the runs behind it through. It varies, so that this worker is not always the first to look again.
+  const delay = Math.round(200 + Math.random() * 1000);
+  await journal.persistently(() => system.handBack(id, context.owner, delay)).catch(leaveForGood);
   return new DBOSWorkflowConflictError(id);
 }
 
-function checkpoints(journal: Journal): TransactionObserver {
-  // A `call` that a wrapper makes cannot wait for a checkpoint. It is a part of that wrapper.
-  const isUnrecorded = ({ run }: Frame): boolean => journal.isInCall || run.isSync;
-  return {
-    around(activity, proceed) {
-      journal.run ??= activity.frame.run;
-      const isCallOfUserCode = !HOLDS_OTHERS.includes(activity.kind);
-      return isCallOfUserCode && !isUnrecorded(activity.frame) ? checkpointCall(journal, activity, proceed) : proceed();
-    },
-    bodyEnded: checkStorable,
-    transaction: (group, work) =>
-      isUnrecorded(group.frame) ? work(group) : checkpointTransaction(journal, group, work),
-  };
+async function endAsSourceDid({ id, location }: Journal, source: string): Promise<string> {
+  const message = `run ${JSON.stringify(id)} is a fork of ${JSON.stringify(source)}, which has undone the steps that it would build on. It runs nothing, and ends as that did. Start a new run.`;
+  tell(fault('INVALID_CALL', location, message));
+  return atTopLevel(() => DBOS.retrieveWorkflow<string>(source).getResult());
+}
+
+function tell(refusal: Error): void {
+  DBOS.logger.error(refusal.message);
+  tellHandlers(refusal, new RunContext());
 }

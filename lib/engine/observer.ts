@@ -4,36 +4,49 @@ import type { SkipReason } from '../types/trace.js';
 import type { MaybePromise } from '../values.js';
 import type { Frame } from './frame.js';
 import { type PlanNode, SKIPPED } from './plan.js';
+import type { Recorder } from './recorder.js';
 import { rethrow, whenEnded } from './waiting.js';
 
 /** Pieces of a run that hold other pieces. */
 type ContainerKind = 'operation' | 'group' | 'attempt' | 'each' | 'item' | 'branch';
 /** Pieces that are one call of user code. `items` is that of the function in an `each` option. */
-type CallKind = 'step' | 'condition' | 'accepts' | 'input' | 'output' | 'items' | 'catch' | 'rollback';
+const CALL_KINDS = ['step', 'condition', 'accepts', 'input', 'output', 'items', 'catch', 'rollback'] as const;
+type CallKind = (typeof CALL_KINDS)[number];
 
 /** One piece of a run. */
 export interface Activity {
   readonly kind: ContainerKind | CallKind;
+  readonly isCall: boolean;
   readonly frame: Frame;
   /** The plan itself for a call, and a {@link PlanNode} for all else. */
   readonly location: StepLocation;
   readonly parent: Activity | undefined;
+  /** In a durable run, once it has ended: whether all that it held came from checkpoints. */
+  isReplay?: boolean;
 }
 
 /** How tracing, spans and checkpoints attach to the engine. A run that has no observer pays nothing for them. */
 export interface Observer {
-  /** Must stay synchronous when `proceed` is, unless the run is known to be async. */
-  around(activity: Activity, proceed: () => unknown): unknown;
+  /**
+   * Must stay synchronous when `proceed` is, unless the run is known to be async.
+   * Given a function, `proceed` does that in place of the activity's own work.
+   */
+  around(activity: Activity, proceed: (instead?: () => unknown) => unknown): unknown;
   skipped?(frame: Frame, node: PlanNode, reason: SkipReason, item?: number): void;
   /** The last turn of a frame is over, and nothing has been undone yet. */
   bodyEnded?(frame: Frame): void;
+  /** Only a durable run's observer has these. It is the outermost, so the others see no call that is replayed. */
+  readonly runId?: string;
+  recorderOf?(frame: Frame): Recorder | undefined;
 }
 
 export const everyRun = sharedByCopies(versionedSymbol('observers'), {
   /** Those of every run in the process. Absent when there are none. */
   observers: undefined as readonly Observer[] | undefined,
-  /** Gives one more, for a run that starts in the present async context. */
-  inAsyncContext: undefined as (() => Observer | undefined) | undefined,
+  /** Each may give one more, for a run that starts in the present async context. */
+  inAsyncContext: undefined as Record<string, () => Observer | undefined> | undefined,
+  /** Present while spans are made: how a trace goes on in another process. */
+  traces: undefined as { current(): string | undefined; resume<T>(trace: string, work: () => T): T } | undefined,
 });
 
 /** Does `work` inside the frame's observers, if it has any. */
@@ -44,7 +57,8 @@ export function observed<T>(
   work: (frame: Frame) => MaybePromise<T>,
 ): MaybePromise<T> {
   if (frame.observers === undefined) return work(frame);
-  return through(frame.observers, { kind, frame, location, parent: frame.activity }, work);
+  const isCall = CALL_KINDS.includes(kind as CallKind);
+  return through(frame.observers, { kind, isCall, frame, location, parent: frame.activity }, work);
 }
 
 function through<T>(
@@ -52,13 +66,14 @@ function through<T>(
   activity: Activity,
   work: (frame: Frame) => MaybePromise<T>,
 ): MaybePromise<T> {
-  const enter = (index: number): unknown => {
+  const enter = (index: number, innermost: (frame: Frame) => unknown): unknown => {
     const observer = observers[index];
-    return observer ? observer.around(activity, () => enter(index + 1)) : work(activity.frame);
+    if (!observer) return innermost(activity.frame);
+    return observer.around(activity, (instead) => enter(index + 1, instead ?? innermost));
   };
   activity.frame.activity = activity;
   return whenEnded(
-    () => enter(0),
+    () => enter(0, work),
     (thrown, value) => {
       activity.frame.activity = activity.parent;
       rethrow(thrown);

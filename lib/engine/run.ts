@@ -37,7 +37,7 @@ export function startRun(
 
   const frame = new Frame(binding, settings?.body ?? binding.plan.body, ctx, run, caller);
   frame.signal = outer?.signal === outer?.run.signal ? signal : either(settings?.signal, outer?.signal);
-  if (!caller) frame.observers = adding(everyRun.observers, everyRun.inAsyncContext?.());
+  if (!caller) frame.observers = everyRun.inAsyncContext ? observersHere(everyRun.inAsyncContext) : everyRun.observers;
   frame.observers = adding(frame.observers, settings?.observer);
   return (settings?.isChained && !isSync ? runGuarded(frame) : runFrame(frame)) as MaybePromise<RunContext>;
 }
@@ -91,6 +91,11 @@ function either(own: AbortSignal | undefined, inherited: AbortSignal | undefined
   return own && inherited && own !== inherited ? AbortSignal.any([own, inherited]) : (own ?? inherited);
 }
 
+function observersHere(sources: NonNullable<typeof everyRun.inAsyncContext>): Frame['observers'] {
+  return Object.values(sources).reduce((observers, source) => adding(observers, source()), everyRun.observers);
+}
+
 function adding(observers: Frame['observers'], another: Observer | undefined): Frame['observers'] {
-  return another === undefined ? observers : [...(observers ?? []), another];
+  if (another === undefined) return observers;
+  return another.recorderOf ? [another, ...(observers ?? [])] : [...(observers ?? []), another];
 }

@@ -2,10 +2,11 @@
 import type { RunContext } from '../engine/context.js';
 import { Frame } from '../engine/frame.js';
 import { observed } from '../engine/observer.js';
+import { type Pace, recorderOf } from '../engine/recorder.js';
 import { markReported } from '../engine/reports.js';
 import { adopt } from '../engine/returned.js';
 import { chooseException, logIfUnheard } from '../engine/several-exceptions.js';
-import type { Thrown } from '../engine/waiting.js';
+import { andThen, type Thrown } from '../engine/waiting.js';
 import { isThenable, type MaybePromise } from '../values.js';
 
 /** What is to be run. */
@@ -29,6 +30,7 @@ export class Branches {
   /** Only those that leave something behind are kept, so that a long list holds little memory. */
   readonly #kept: Frame[] = [];
   readonly #troubled = new Set<Frame>();
+  #pace: Pace;
   #running = 0;
   #onAllEnded: (() => void) | undefined;
   #last: Frame | undefined;
@@ -37,12 +39,17 @@ export class Branches {
   constructor(parent: Frame, branching: Branching) {
     this.#parent = parent;
     this.#branching = branching;
+    this.#pace = { concurrency: branching.concurrency, least: 0, most: branching.count };
   }
 
   /** Ends when all that have started have ended. It never throws. */
   run(): MaybePromise<unknown> {
-    this.#startMore();
-    return this.#running > 0 ? new Promise<void>((resolve) => (this.#onAllEnded = resolve)) : undefined;
+    const recorder = recorderOf(this.#parent);
+    if (!recorder) return this.#runAll();
+    return recorder.runBranches(this.#pace, (pace) => {
+      this.#pace = pace;
+      return andThen(this.#runAll(), () => this.started);
+    });
   }
 
   /**
@@ -73,9 +80,18 @@ export class Branches {
     return { thrown, hasEndedWell: !thrown && !failed };
   }
 
+  #runAll(): MaybePromise<void> {
+    this.#startMore();
+    return this.#running > 0 ? new Promise<void>((resolve) => (this.#onAllEnded = resolve)) : undefined;
+  }
+
+  #mayStart(): boolean {
+    if (this.started === this.#pace.most || this.#running >= this.#pace.concurrency) return false;
+    return this.started < this.#pace.least || (!this.#isStopped && !this.#isOneFailing());
+  }
+
   #startMore(): void {
-    const { count, concurrency } = this.#branching;
-    while (!this.#isStopped && this.started < count && this.#running < concurrency && !this.#isOneFailing()) {
+    while (this.#mayStart()) {
       const branch = this.#newBranch();
       try {
         const running = observed(this.#branching.kind, branch, branch.node, this.#branching.run);

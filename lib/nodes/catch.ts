@@ -3,6 +3,7 @@ import { type Frame, throwIfStopped } from '../engine/frame.js';
 import { invoke } from '../engine/invoke.js';
 import { observed } from '../engine/observer.js';
 import { FINISHED, type PlanNode } from '../engine/plan.js';
+import { asThrown } from '../engine/recorder.js';
 import { applyReturned } from '../engine/returned.js';
 import { andThen, rethrow, runTask, type Task, type Thrown, wait, whenEnded } from '../engine/waiting.js';
 import { kindOf } from '../values.js';
@@ -26,9 +27,10 @@ export function startCatch(frame: Frame, node: PlanNode): unknown {
 
 function* askHandler(frame: Frame, node: PlanNode, thrown: Thrown | undefined): Task<unknown> {
   const { ctx } = frame;
-  const { trackState: track, result } = ctx;
+  const track = ctx.trackState;
+  const error = asThrown(frame, thrown ? thrown.error : ctx.result);
   const ask = (): unknown =>
-    andThen(invoke(frame, node.target, thrown ? thrown.error : result, ctx), (returned) => {
+    andThen(invoke(frame, node.target, error, ctx), (returned) => {
       // Notifying someone, however that went, has not handled the exception.
       if (kindOf(returned) === 'outcome') applyReturned(frame, returned);
     });

@@ -2,6 +2,7 @@ import { RunContext } from '../engine/context.js';
 import type { Frame } from '../engine/frame.js';
 import { skip } from '../engine/observer.js';
 import { Body, type PlanNode } from '../engine/plan.js';
+import { recorderOf } from '../engine/recorder.js';
 import { rethrow, runTask, type Task, wait } from '../engine/waiting.js';
 import { fault } from '../errors.js';
 import { checkOptions, COUNT } from '../options.js';
@@ -55,7 +56,7 @@ function* runAtOnce(frame: Frame, concurrency: number): Task {
     for (const [key, value] of changedEntries(stateBefore, state)) {
       const earlier = changes.get(key);
       // A failure or an exception says more than the conflict would.
-      if (hasEndedWell && earlier && !Object.is(earlier.value, value))
+      if (hasEndedWell && earlier && !isSame(frame, earlier.value, value))
         throw conflict(frame, key, earlier.member, member);
       changes.set(key, { value, member });
     }
@@ -84,6 +85,10 @@ function changedEntries(before: Dictionary, after: Dictionary): [string, unknown
   return [...keys]
     .filter((key) => !Object.is(valueIn(before, key), valueIn(after, key)))
     .map((key) => [key, valueIn(after, key)]);
+}
+
+function isSame(frame: Frame, one: unknown, other: unknown): boolean {
+  return Object.is(one, other) || (recorderOf(frame)?.isSame(one, other) ?? false);
 }
 
 function conflict(frame: Frame, key: string, ...members: PlanNode[]): Error {

@@ -35,7 +35,7 @@ const observer: Observer = {
 /** Watches all that the frame's wrapper runs, unlinked calls included. Gives a function that stops that. */
 export function watchOrigins(frame: Frame): () => void {
   const { observers } = frame;
-  everyRun.inAsyncContext ??= () => (ambient().origin ? observer : undefined);
+  (everyRun.inAsyncContext ??= {}).origins ??= () => (ambient().origin ? observer : undefined);
   if (!observers?.includes(observer)) frame.observers = [...(observers ?? []), observer];
   return () => (frame.observers = observers);
 }

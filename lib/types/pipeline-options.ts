@@ -4,7 +4,7 @@ import type { Context } from '../context.js';
 import type { BaseContext } from './context.js';
 import type { Items, Next, StepOptions, Succeeded } from './operation.js';
 import type { InputOf, Shape } from './shape.js';
-import type { AnyContext, Flat, Halted } from './step-effect.js';
+import type { AnyContext, Flat, Halted, Stores } from './step-effect.js';
 
 /** A context that cannot set the track or store a key: a pipeline's step does both by what it returns. */
 export interface StepContext<Params, State, Result>
@@ -26,7 +26,7 @@ export interface StepContext<Params, State, Result>
   onRollback(rollback: (ctx: StepContext<Params, State, unknown>) => unknown): void;
 }
 
-type Settled = Ok | Err | AnyContext | readonly AnyContext[] | Halted | void;
+type Settled = Ok | Err | AnyContext | readonly AnyContext[] | Halted | Stores | void;
 
 /** What a step may return. */
 export type StepReturn = Settled | PromiseLike<Settled>;

@@ -41,6 +41,11 @@ export interface Halted {
   readonly '~halted': true;
 }
 
+/** What a step gives that stores keys and leaves the result alone, as `waitFor` does. */
+export interface Stores<Keys = unknown> {
+  readonly '~stores': Keys;
+}
+
 /** A step, a nested operation or a group, in the terms that a pipeline adds up. */
 export interface Effect {
   /** The keys that it stores. */
@@ -94,7 +99,7 @@ type Merged<Value> =
 export type Endings<Returned> =
   IsLoose<Returned> extends true
     ? Unchanged
-    : Returned extends Ok | Err | Halted
+    : Returned extends Ok | Err | Halted | Stores
       ? Returned
       : Returned extends PromiseLike<infer Settled>
         ? Endings<Settled>
@@ -117,7 +122,14 @@ export type OutcomesOfWrappers<Wrappers> = Wrappers extends readonly (infer One)
     ? OutcomesOf<Returned>
     : never;
 
-type KeysOf<Ending> = Ending extends Ok<infer Value> ? Merged<Value> : Ending extends Err ? never : Nothing;
+type KeysOf<Ending> =
+  Ending extends Ok<infer Value>
+    ? Merged<Value>
+    : Ending extends Err
+      ? never
+      : Ending extends Stores<infer Keys>
+        ? Keys
+        : Nothing;
 type ResultsOf<Ending> = Ending extends Ok<infer Value> ? Value : Ending extends Err | Halted ? never : Unchanged;
 export type FailuresOf<Ending> = Ending extends Err<infer Failure> ? Failure : never;
 

@@ -3,6 +3,7 @@ import { fault } from '../errors.js';
 import {
   type Context,
   andThen,
+  asThrown,
   asyncStep,
   awaitable,
   exceptionOf,
@@ -10,6 +11,7 @@ import {
   type GroupNext,
   isFatal,
   observed,
+  recorderOf,
   runTask,
   type Task,
   throwIfStopped,
@@ -66,7 +68,7 @@ export function retry(options: RetryOptions): Wrapper {
       yield* wait(next.attempts?.rewind(thrown));
       // A long run of attempts that never wait would starve the timer of a timeout.
       if (milliseconds > 0 || (count % 100 === 0 && frame.signal && !frame.run.isSync))
-        yield* sleep(frame, milliseconds);
+        yield* wait(recorderOf(frame)?.pause(milliseconds) ?? runTask(sleep(frame, milliseconds)));
     }
   }
 
@@ -76,7 +78,8 @@ export function retry(options: RetryOptions): Wrapper {
 }
 
 function wants(frame: Frame, when: NonNullable<RetryOptions['when']>, reason: unknown): Task<boolean> {
-  const ask = (): unknown => awaitable(frame, when(reason, frame.ctx as unknown as Context));
+  const original = asThrown(frame, reason);
+  const ask = (): unknown => awaitable(frame, when(original, frame.ctx as unknown as Context));
   return wait(observed('condition', frame, frame.location, () => andThen(ask(), Boolean)));
 }
 

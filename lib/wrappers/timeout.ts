@@ -1,6 +1,6 @@
 import { onAbort } from '../abort.js';
 import { fault, type StepLocation } from '../errors.js';
-import { throwIfStopped, wrapperFrame } from '../extension.js';
+import { recorderOf, throwIfStopped, type Timer, wrapperFrame } from '../extension.js';
 import { isDelay } from '../options.js';
 import type { Wrapper } from '../types/operation.js';
 
@@ -20,10 +20,9 @@ export function timeout(milliseconds: number): Wrapper {
     const { signal: outer } = frame;
     const controller = new AbortController();
     let reason: Error | undefined;
-    const timer = setTimeout(
-      () => controller.abort((reason = timedOut((frame.ctx.frame ?? frame).location))),
-      milliseconds,
-    );
+    const reasonNow = (): Error => (reason ??= timedOut((frame.ctx.frame ?? frame).location));
+    const timer = { milliseconds, reason: reasonNow, expire: () => controller.abort(reasonNow()) };
+    const stopTimer = recorderOf(frame)?.startTimer(timer) ?? startTimer(timer);
     const stopListening = onAbort(outer, () => controller.abort(outer?.reason));
     frame.signal = controller.signal;
     try {
@@ -32,7 +31,7 @@ export function timeout(milliseconds: number): Wrapper {
       if (!reason || error !== reason) throw error;
     } finally {
       frame.signal = outer;
-      clearTimeout(timer);
+      stopTimer();
       stopListening();
     }
     throwIfStopped(frame);
@@ -40,4 +39,9 @@ export function timeout(milliseconds: number): Wrapper {
     throw timedOut(frame.location, ctx.isError ? { cause: ctx.result } : undefined);
   };
   return Object.defineProperty(wrapper, 'name', { value: 'timeout' });
+}
+
+function startTimer({ milliseconds, expire }: Timer): () => void {
+  const timer = setTimeout(expire, milliseconds);
+  return () => clearTimeout(timer);
 }

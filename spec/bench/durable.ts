@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
 import { DBOS } from '@dbos-inc/dbos-sdk';
-import { operable } from 'operable';
+import { ok, operable } from 'operable';
 import { durable } from 'operable/dbos';
 import { startPostgres } from '../../examples/support/postgres.js';
 import { median, row } from './report.mjs';
@@ -24,6 +24,10 @@ const sum = durable(Sum);
 
 const load = (ctx) => void (ctx.state.rows = Array.from({ length: 20_000 }, (_, id) => ({ id, text: 'x'.repeat(30) })));
 const large = durable(operable().step(load).step(Sum), { name: 'large' });
+
+const Item = operable().step(({ params }) => ok(params.n * 2));
+const lines = ({ params }) => Array.from({ length: params.count }, (_, n) => ({ n }));
+const loop = durable(operable().step(Item, { each: lines, concurrency: 8 }), { name: 'loop' });
 
 const CONTENDERS = {
   'bare DBOS': async (seed, id) => (await DBOS.startWorkflow(bare, { workflowID: id })({ seed })).getResult(),
@@ -64,6 +68,18 @@ async function main() {
   const sizes = (await DBOS.listWorkflowSteps('large')).map(({ output }) => Buffer.byteLength(output));
   console.log(`\nBytes in each checkpoint, when the first step loads a large state: ${sizes.join(', ')}`);
   console.log(`That run took ${(performance.now() - start).toFixed(0)} ms.`);
+
+  console.log(`\n${row('Items of each', 'Checkpoints', 'Bytes', 'Seconds')}\n${row('---:', '---:', '---:', '---:')}`);
+  for (const count of [250, 500, 1000]) {
+    const seconds = [];
+    for (let round = 0; round < 5; round++) {
+      const begun = performance.now();
+      assert.equal((await loop.callAsync({ count }, { id: `${count} ${round}` })).result.length, count);
+      seconds.push((performance.now() - begun) / 1000);
+    }
+    const outputs = (await DBOS.listWorkflowSteps(`${count} 0`)).map(({ output }) => output);
+    console.log(row(count, outputs.length, Buffer.byteLength(outputs.join('')), median(seconds).toFixed(1)));
+  }
 
   await DBOS.shutdown();
   await postgres.stop();

@@ -1,8 +1,10 @@
+import { DBOS } from '@dbos-inc/dbos-sdk';
 import { context, SpanStatusCode, trace } from '@opentelemetry/api';
 import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
 import { BasicTracerProvider, InMemorySpanExporter, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-base';
 import { expect } from 'chai';
-import { configure } from 'operable';
+import { configure, retry } from 'operable';
+import { sleep } from 'operable/dbos';
 import { enableTracing } from 'operable/otel';
 import {
   define,
@@ -13,8 +15,11 @@ import {
   recorder,
   rejectionOf,
   throwing,
+  thrownBy,
   tick,
 } from '../support/helpers.js';
+import { crashAndResume, withDurable } from './dbos/launch.js';
+import { createDatabase } from './server.js';
 
 describe('operable/otel', () => {
   const { log, undoable } = recorder();
@@ -26,6 +31,7 @@ describe('operable/otel', () => {
     const parent = spans().find((other) => other.spanContext().spanId === span.parentSpanContext?.spanId);
     return parent ? `${pathOf(parent)} > ${span.name}` : span.name;
   };
+  const recordedOn = ({ events }) => events.map(({ attributes }) => attributes['exception.message']);
   let disable;
 
   before(() => context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable()));
@@ -79,13 +85,97 @@ describe('operable/otel', () => {
     configure({ strict: false });
     define((op) => op.step(throwing({ message: 'hunter2' }))).call();
     const hidden = 'A value that is not an Error was thrown.';
-    expect(spans().map(({ events }) => events[0].attributes['exception.message'])).to.deep.equal([
-      'boom',
-      'boom',
-      hidden,
-      hidden,
-    ]);
+    expect(spans().map(recordedOn)).to.deep.equal([['boom'], [], [hidden], []]);
     expect(spans().map(({ status }) => status.code)).to.deep.equal(Array(4).fill(SpanStatusCode.ERROR));
+  });
+
+  it('gives each span on its way the type and the message, and records it each time that it is thrown', async () => {
+    class Declined extends Error {}
+    const Inner = define((op) => op.step(log('pay', throwing(new Declined('no')))));
+    await rejectionOf(
+      define((op) =>
+        op.step(
+          log('call', () => Inner.callAsync()),
+          { around: retry({ attempts: 2 }) },
+        ),
+      ).callAsync(),
+    );
+    thrownBy(() => define((op) => op.step(noop, { if: (ctx) => ctx.getOrThrow('key') })).call());
+    const summary = (span) => [
+      span.name,
+      span.attributes['error.type'],
+      span.status.message.slice(0, 2),
+      span.events.length,
+    ];
+    const attempt = [
+      ['pay', 'Declined', 'no', 1],
+      ['Op', 'Declined', 'no', 0],
+      ['call', 'Declined', 'no', 0],
+    ];
+    expect(spans().map(summary)).to.deep.equal([
+      ...attempt,
+      ...attempt,
+      ['retry', 'Declined', 'no', 0],
+      ['Op', 'Declined', 'no', 0],
+      ['Op', 'MISSING_STATE', 'Op', 1],
+    ]);
+  });
+
+  it('leaves messages out, or rewrites them, in the stack too', () => {
+    const secret = 'Failed query\n    at hunter2:1:1';
+    for (const [errorMessages, message] of [
+      [false, undefined],
+      [(error) => error.message.split('\n')[0], 'Failed query'],
+      [throwing(new Error(secret)), 'The errorMessages function threw.'],
+    ]) {
+      for (const thrown of [new TypeError(secret), secret]) {
+        exporter.reset();
+        disable = enableTracing(tracer, { errorMessages });
+        thrownBy(() => define((op) => op.step(throwing(thrown))).call());
+        expect(JSON.stringify(spans().map(({ events, status }) => [events, status]))).not.to.include('hunter2');
+        const [{ status, events }] = spans();
+        expect([status.message, ...recordedOn({ events })]).to.deep.equal([message, message]);
+        if (thrown !== secret) expect(events[0].attributes['exception.stacktrace']).to.include('otel.spec.ts');
+      }
+    }
+    expectRefusal(() => enableTracing(tracer, { errorMessages: 'no' }), 'INVALID_CALL', '"errorMessages"');
+  });
+
+  it('shows what a durable run did, under its id, in the trace that queued it', async function () {
+    this.timeout(60_000);
+    const Child = define((op) => op.step(...undoable('a')));
+    const url = await createDatabase();
+    const operations = [
+      define((op) =>
+        op
+          .step(Child, { name: 'Child' })
+          .step(sleep(1))
+          .step(log('b', throwing(new Error('boom')))),
+      ),
+      define((op) => op.step(...undoable('a')).step(log('drop', () => DBOS.cancelWorkflow(DBOS.workflowID)))),
+    ];
+    await withDurable(url, operations, async (op, dropped) => {
+      const enqueue = (span) => op.enqueue({}, { id: 'traced', queue: 'quick' }).finally(() => span.end());
+      await rejectionOf((await tracer.startActiveSpan('request', enqueue)).result());
+      const inRun = ['', ' > Child', ' > Child > a', ' > sleep', ' > b', ' > undo a'];
+      expect(spans().map(pathOf)).to.have.members(['request', ...inRun.map((path) => `request > Op${path}`)]);
+      expect(spans().filter(({ attributes }) => attributes['operable.run_id'] === 'traced')).to.have.length(6);
+      expect(spans().flatMap(recordedOn)).to.deep.equal(['boom']);
+
+      exporter.reset();
+      await rejectionOf(crashAndResume(url, op, 'traced', 3));
+      const replays = spans().map(({ name, attributes }) => [name, attributes['operable.replayed']]);
+      expect(replays).to.deep.equal([
+        ['Child', true],
+        ['b', undefined],
+        ['undo a', undefined],
+        ['Op', undefined],
+      ]);
+
+      exporter.reset();
+      await rejectionOf(dropped.callAsync({}));
+      expect(spans().map(({ name }) => name)).to.deep.equal(['a', 'drop', 'Op']);
+    });
   });
 
   it('turns on and off at any time, even for a hot operation, and uses the global tracer by default', () => {

@@ -2,13 +2,14 @@ import { DBOS } from '@dbos-inc/dbos-sdk';
 import { expect } from 'chai';
 import { durable } from 'operable/dbos';
 import { SILENT } from '../../support/helpers.js';
+import { connectTo } from '../server.js';
 
 let count = 0;
 
 /** Launches DBOS in this process with the given operations, for the length of `use`. */
-export async function withDurable(url, operations, use) {
+export async function withDurable(url, operations, use, config = {}) {
   const durables = operations.map((operation) => durable(operation, { name: `operation ${++count}` }));
-  DBOS.setConfig({ name: 'spec', systemDatabaseUrl: url, applicationVersion: 'one', logger: SILENT });
+  DBOS.setConfig({ name: 'spec', systemDatabaseUrl: url, applicationVersion: 'one', logger: SILENT, ...config });
   await DBOS.launch();
   try {
     await DBOS.registerQueue('quick', { minPollingIntervalMs: 20 });
@@ -24,6 +25,24 @@ export async function resume(operation, id, kept) {
   const copy = await DBOS.forkWorkflow(id, kept, { queueName: 'quick' });
   await copy.getResult({ pollingIntervalMs: 20 }).catch(() => {});
   return operation.callAsync({}, { id: copy.workflowID });
+}
+
+/**
+ * Takes all but its first `kept` checkpoints from a run that has ended, and has it go on, as after a crash.
+ * Unlike a fork, it keeps its id and its messages.
+ */
+export async function crashAndResume(url, operation, id, kept, params = {}) {
+  const client = await connectTo(url);
+  await client.query('DELETE FROM dbos.operation_outputs WHERE workflow_uuid = $1 AND function_id >= $2', [id, kept]);
+  await client.query(
+    "UPDATE dbos.workflow_status SET status = 'ENQUEUED', queue_name = 'quick' WHERE workflow_uuid = $1",
+    [id],
+  );
+  await client.end();
+  await DBOS.retrieveWorkflow(id)
+    .getResult({ pollingIntervalMs: 10 })
+    .catch(() => {});
+  return operation.callAsync(params, { id });
 }
 
 /** Runs an operation, checks that a replay of it ends the same way, and gives that ending. */

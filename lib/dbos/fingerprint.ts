@@ -1,0 +1,74 @@
+// What a run stores of its operation, so that code with other steps does not replay it.
+import { createHash } from 'node:crypto';
+import { fault, type StepLocation } from '../errors.js';
+import { type DeclaredStep, stepsOf } from '../extension.js';
+import type { AnyOperation } from '../types/targets.js';
+import { FORMATS, type Input } from './format.js';
+
+/** Covers all that decides which checkpoints a run makes, and not the code of the steps. */
+export function identify(operation: AnyOperation): Pick<Input, 'format' | 'fingerprint'> & { steps: string[] } {
+  const declared = stepsOf(operation);
+  const all = flatten(declared);
+  return {
+    format: all.some((step) => laterForms(step).length > 0) ? 2 : 1,
+    fingerprint: hashOf(declared.map(outline)),
+    steps: all.map(
+      (step) => `${hashOf([...outline({ ...step, steps: [] }), step.steps?.length]).slice(0, 4)} ${step.name}`,
+    ),
+  };
+}
+
+/** Why this code cannot do the run, if it cannot. */
+export function refusalOf(
+  input: Input,
+  operation: AnyOperation,
+  location: StepLocation,
+  id: string,
+): Error | undefined {
+  const { fingerprint, steps } = identify(operation);
+  if (!FORMATS.includes(input.format)) return operationChanged(location, id, 'a later release of Operable');
+  if (input.fingerprint === fingerprint) return undefined;
+  return operationChanged(
+    location,
+    id,
+    `code with other steps${input.steps ? `: ${difference(input.steps, steps)}` : ''}`,
+  );
+}
+
+export function operationChanged(location: StepLocation, id: string, by: string, options?: { cause: unknown }): Error {
+  const message = `run ${JSON.stringify(id)} was begun by ${by}. It is kept: finish it on a worker that has that code.`;
+  return fault('OPERATION_CHANGED', location, message, options);
+}
+
+function difference(stored: readonly string[], own: readonly string[]): string {
+  const nameOf = (step: string | undefined): string => (step === undefined ? 'no step' : JSON.stringify(step.slice(5)));
+  const indices = [...Array(Math.max(stored.length, own.length)).keys()];
+  const renamed = indices.find((index) => nameOf(stored[index]) !== nameOf(own[index]));
+  if (renamed !== undefined) return `it has ${nameOf(stored[renamed])} where this code has ${nameOf(own[renamed])}`;
+  return `${nameOf(stored.find((step, index) => step !== own[index]))} has other options`;
+}
+
+function flatten(steps: readonly DeclaredStep[] = []): DeclaredStep[] {
+  return steps.flatMap((step) => [step, ...flatten(step.steps)]);
+}
+
+function outline(step: DeclaredStep): unknown[] {
+  return [
+    step.kind,
+    step.name,
+    [step.if, step.rollback, step.fastForward, step.ownContext].map((option) => option !== undefined),
+    step.around?.length ?? 0,
+    (step.steps ?? []).map(outline),
+    ...laterForms(step),
+  ];
+}
+
+/** Empty for all that format 1 could store, so that those operations keep their fingerprints. */
+function laterForms(step: DeclaredStep): string[] {
+  const options = (['each', 'keepGoing', 'catch', 'undoInside'] as const).filter((name) => step[name] !== undefined);
+  return [...options, ...(step.runs ? [step.runs] : [])];
+}
+
+function hashOf(value: unknown): string {
+  return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 16);
+}

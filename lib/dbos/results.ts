@@ -1,0 +1,47 @@
+// How a caller waits for a run.
+import type { WorkflowHandle } from '@dbos-inc/dbos-sdk';
+import { onAbort } from '../abort.js';
+import type { StepLocation } from '../errors.js';
+import { RunContext, type Thrown } from '../extension.js';
+import { ignore } from '../values.js';
+import { apart, type Backend } from './backends.js';
+import { applyChanges } from './changes.js';
+import { decode } from './codec.js';
+import { type Call, type Changes, EXCEPTION } from './format.js';
+import type { System } from './internals.js';
+import { interrupted } from './journal.js';
+
+/** `system` is the launch that the handle belongs to, unless it is a client's. */
+export async function resultOf(
+  handle: WorkflowHandle<string>,
+  backend: Backend,
+  system: System | undefined,
+  location: StepLocation,
+): Promise<RunContext> {
+  const id = handle.workflowID;
+  let stopListening = ignore;
+  const shutdown = new Promise<never>((_, reject) => {
+    stopListening = onAbort(system?.ended, () =>
+      reject(interrupted(location, id, 'had not given its result when DBOS.shutdown() was called')),
+    );
+  });
+  const output = async (): Promise<string> => {
+    try {
+      return await apart(() => handle.getResult());
+    } catch (error) {
+      throw ((await exceptionOf(backend, id)) ?? { error }).error;
+    }
+  };
+  const ctx = new RunContext();
+  applyChanges(ctx, JSON.parse(await Promise.race([shutdown, output()]).finally(stopListening)) as Changes);
+  return ctx;
+}
+
+/** DBOS's own record of an error drops its code and cause. A fork that was refused has that of its source. */
+async function exceptionOf(backend: Backend, id: string): Promise<Thrown | undefined> {
+  const last = (await backend.ask((source) => source.listWorkflowSteps(id)))?.at(-1);
+  if (last?.name === EXCEPTION)
+    return { error: decode((JSON.parse(last.output as string) as Required<Call>).returned) };
+  const [run] = await backend.ask((source) => source.listWorkflows({ workflowIDs: [id], status: 'ERROR' }));
+  return run?.forkedFrom === undefined ? undefined : exceptionOf(backend, run.forkedFrom);
+}

@@ -1,0 +1,127 @@
+// A key is made from the place of a call in its run, and from how often that place has been undone. A replay counts
+// the rollbacks that it passes, so it comes to the same key. Runs outlive releases, so the recipe must stay as it is.
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { createHash } from 'node:crypto';
+import { sharedByCopies, versionedSymbol } from '../copies.js';
+import { fault } from '../errors.js';
+import { type Activity, everyRun, type Frame, type Observer, type PlanNode, rethrow, whenEnded } from '../extension.js';
+
+/** A run, a node in it, an item, a call of user code, or an operation that such a call has called. */
+class Place {
+  timesUndone = 0;
+  /** Whether it is in an operation that user code called, where no step has a checkpoint of its own. */
+  isCalled: boolean;
+  /** Whether it may be undone with no checkpoint to say so. */
+  hasUnrecordedRollback: boolean;
+  #children: Map<string, Place> | undefined;
+  #callCounts: Map<string, number> | undefined;
+
+  constructor(
+    readonly name: string,
+    readonly parent?: Place,
+  ) {
+    this.isCalled = parent?.isCalled ?? false;
+    this.hasUnrecordedRollback = parent?.hasUnrecordedRollback ?? false;
+  }
+
+  get path(): unknown[] {
+    return [...(this.parent?.path ?? []), this.name, this.timesUndone];
+  }
+
+  child(name: string): Place {
+    const children = (this.#children ??= new Map<string, Place>());
+    if (!children.has(name)) children.set(name, new Place(name, this));
+    return children.get(name) as Place;
+  }
+
+  /** The place of the next operation of this name that it calls. */
+  nextCall(operation: string): Place {
+    const counts = (this.#callCounts ??= new Map<string, number>());
+    counts.set(operation, (counts.get(operation) ?? 0) + 1);
+    return this.child(`call ${counts.get(operation)} ${operation}`);
+  }
+
+  /** When it runs again, its calls get the places that they had. */
+  begin(): this {
+    this.#callCounts = undefined;
+    return this;
+  }
+}
+
+const runningCall = sharedByCopies(versionedSymbol('running call'), new AsyncLocalStorage<Place | undefined>());
+const places = new WeakMap<Frame, Place>();
+const indices = new WeakMap<PlanNode, number>();
+
+/**
+ * An idempotency key for an outside call, inside a step or a rollback of a durable run. It differs between runs,
+ * steps, items, and a step and its rollback. It stays the same when a crash or a `retry` runs the step again, and
+ * changes once the step has been undone. For several calls in one step, add a suffix to each.
+ */
+export function stepKey(): string {
+  const here = { operation: 'stepKey()' };
+  const place = runningCall.getStore();
+  if (!place) throw fault('INVALID_CALL', here, 'call it inside a step or a rollback of a durable run.');
+  if (place.hasUnrecordedRollback && place.name !== 'rollback') {
+    const message =
+      'this step has a rollback, and is in an operation that a step called, so a crash would forget that its key is spent. Declare that operation with step(Child).';
+    throw fault('NOT_DURABLE', here, message);
+  }
+  return createHash('sha256').update(JSON.stringify(place.path)).digest('hex').slice(0, 32);
+}
+
+export function beginKeys(frame: Frame, runId: string): void {
+  places.set(frame, new Place(runId));
+  (everyRun.inAsyncContext ??= {}).keys ??= () => (runningCall.getStore() ? unlinkedCalls : undefined);
+}
+
+/** For a run that is no part of the step that started it. */
+export function outsideCalls<T>(work: () => T): T {
+  return runningCall.getStore() ? runningCall.run(undefined, work) : work();
+}
+
+const unlinkedCalls: Observer = { around: withKeys };
+
+/** Must stand around every activity, replayed or not. */
+export function withKeys({ kind, frame, isCall }: Activity, proceed: () => unknown): unknown {
+  const { undoes } = frame;
+  if (kind === 'operation' && !frame.node) placeOfFrame(frame);
+  if (!frame.node) return proceed();
+  const place = undoes ? placeOfNode(undoes.frame, undoes.node) : placeOfNode(frame, frame.node);
+  if (kind === 'group') place.begin();
+  if (!isCall) return proceed();
+
+  const call = (): unknown => runningCall.run(place.child(kind).begin(), proceed);
+  if (!undoes) return call();
+  return whenEnded(call, (thrown, value) => {
+    place.timesUndone++;
+    rethrow(thrown);
+    return value;
+  });
+}
+
+/** It is worked out while the frame runs, and kept for its rollbacks. */
+function placeOfFrame(frame: Frame): Place {
+  if (!places.has(frame)) places.set(frame, newPlaceOf(frame));
+  return places.get(frame) as Place;
+}
+
+function newPlaceOf({ parent, run, index, binding }: Frame): Place {
+  const caller = run === parent?.run ? undefined : runningCall.getStore();
+  const outer = caller ?? placeOfNode(parent as Frame, (parent as Frame).node);
+  if (run === parent?.run) return index === undefined ? outer : outer.child(`item ${index}`);
+  const place = outer.nextCall(binding.plan.operation);
+  place.isCalled ||= caller !== undefined;
+  return place;
+}
+
+function placeOfNode(frame: Frame, node: PlanNode): Place {
+  if (frame.index !== undefined) return placeOfFrame(frame);
+  if (!indices.has(node)) {
+    // The members of `oneOf` and `parallel` run in a frame that has a body of its own.
+    const declared = frame.parent?.node.body?.nodes.indexOf(node) ?? -1;
+    indices.set(node, declared < 0 ? frame.body.nodes.indexOf(node) : declared);
+  }
+  const place = placeOfFrame(frame).child(`node ${indices.get(node)}`);
+  place.hasUnrecordedRollback ||= place.isCalled && node.rollback !== undefined;
+  return place;
+}

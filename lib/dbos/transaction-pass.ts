@@ -1,0 +1,155 @@
+import { codeOf } from '../errors.js';
+import type { Thrown } from '../extension.js';
+import type { PgConnection } from '../sql/adapters/pg.js';
+import { isConflict, isConnectionTrouble, sqlStateOf } from '../sql/driver-errors.js';
+import type { Ending, Group } from '../sql/group.js';
+import type { Hook } from '../sql/scope.js';
+import type { MaybePromise } from '../values.js';
+import { encodeException } from './codec.js';
+import { type Completion, isPermanent } from './completions.js';
+import type { Entries, Transaction } from './format.js';
+import type { Lane, OpenGroup } from './lane.js';
+import { TransactionShelf } from './shelves.js';
+
+export type Work = (group: Group) => MaybePromise<Ending>;
+
+/** Stops a pass whose transaction did not commit through no fault of its steps. The run is replayed, as after a crash. */
+export class StartAgain extends Error {
+  constructor(cause: unknown) {
+    super('A transaction was interrupted.', { cause });
+  }
+}
+
+/** A group that loses its connection each time may be the cause of that, and so fails in the end. */
+const MAX_LOST_CONNECTIONS = 5;
+
+/** Runs one transaction, and makes its checkpoint. */
+export class TransactionPass implements OpenGroup {
+  /** Absent if it did not run, or found that another worker had committed it. */
+  ending: Ending | undefined;
+  readonly #lane: Lane;
+  readonly #group: Group;
+  readonly #completion: Completion | undefined;
+  readonly #address: string;
+  readonly #entries: Entries = [];
+  #connection: PgConnection | undefined;
+  #hasBegun = false;
+  #stepsThrew: Thrown | undefined;
+  /** The error of a statement on the table of completions. */
+  #ownError: unknown;
+
+  constructor(lane: Lane, group: Group, completion: Completion | undefined) {
+    this.#lane = lane;
+    this.#group = group;
+    this.#completion = completion;
+    this.#address = lane.nextAddress;
+  }
+
+  async run(work: Work): Promise<Transaction> {
+    const lane = this.#lane;
+    const run = async (): Promise<Ending> => {
+      await this.#own(this.#completion?.createTable());
+      return work(this.#watched());
+    };
+    const shelf = new TransactionShelf(lane.journal, this.#entries, false);
+    const ending = await lane.within(shelf, this, run).catch((error: unknown): Ending => ({ thrown: { error } }));
+    lane.journal.stopped.throwIfAborted();
+    this.ending = ending;
+    const { hooks, thrown, isSavepoint, hadConflict = false } = ending;
+    if (hooks && !thrown) return this.#committed(hooks);
+
+    lane.journal.throwIfStopped();
+    const isFromSteps = thrown && this.#stepsThrew && Object.is(thrown.error, this.#stepsThrew.error);
+    const found = thrown && !isFromSteps && (await this.#findCommitOrStartAgain(thrown.error));
+    if (found) {
+      this.ending = this.#hasBegun ? { hooks } : undefined;
+      return this.#hasBegun ? this.#committed(hooks) : found;
+    }
+    const own = thrown && { error: encodeException(thrown.error, this.#group.frame.location) };
+    return {
+      entries: this.#hasBegun ? this.#entries : undefined,
+      isSavepoint,
+      hadConflict,
+      thrown: isFromSteps ? 'steps' : own,
+    };
+  }
+
+  /** The same error may come from a call to another service, so the connection itself is asked. */
+  async checkConnection(error: unknown): Promise<void> {
+    if (!this.#completion) return this.#lane.transaction?.checkConnection(error);
+    if (await this.#isConnectionLost()) this.#startAgainUnlessOften(error);
+  }
+
+  async #isConnectionLost(): Promise<boolean> {
+    const refusal = await this.#connection?.query('SELECT 1').then(
+      () => undefined,
+      (error: unknown) => error,
+    );
+    return refusal !== undefined && sqlStateOf(refusal) !== '25P02';
+  }
+
+  #watched(): Group {
+    const group = this.#group;
+    return {
+      ...group,
+      next: async () => {
+        this.#hasBegun = true;
+        try {
+          await group.next();
+        } catch (error) {
+          this.#stepsThrew = { error };
+          throw error;
+        }
+      },
+      afterBegin: async (connection) => {
+        this.#connection = connection as PgConnection;
+        await this.#own(this.#completion?.claim(this.#connection));
+      },
+      beforeCommit: async (connection, hooks) => {
+        await this.#own(this.#completion?.write(connection as PgConnection, this.#committed(hooks)));
+        await this.#lane.journal.checkOwnership();
+      },
+    };
+  }
+
+  async #own(statement: Promise<unknown> | undefined): Promise<void> {
+    try {
+      await statement;
+    } catch (error) {
+      throw (this.#ownError = error);
+    }
+  }
+
+  #committed(hooks: readonly Hook[] = []): Transaction {
+    return { entries: this.#entries, committed: true, ...(hooks.length > 0 && { hasHooks: true }) };
+  }
+
+  async #findCommitOrStartAgain(error: unknown): Promise<Transaction | undefined> {
+    const isInDoubt = codeOf(error) === 'COMMIT_UNKNOWN';
+    const isOwnTrouble = error === this.#ownError && !isPermanent(error) && !isConflict(error);
+    const hasNoServer = isConnectionTrouble(error) || isUnreachable(error);
+    if (!this.#completion || (this.#hasBegun && !isInDoubt && !isOwnTrouble && !hasNoServer)) return undefined;
+
+    const found = await this.#completion.read();
+    if (found || !(isInDoubt || isOwnTrouble || hasNoServer)) return found;
+    if (!this.#hasBegun) throw this.#lane.journal.stop(new StartAgain(error));
+    this.#startAgainUnlessOften(error);
+    return undefined;
+  }
+
+  #startAgainUnlessOften(cause: unknown): void {
+    const { journal } = this.#lane;
+    const count = (journal.lostConnections.get(this.#address) ?? 0) + 1;
+    journal.lostConnections.set(this.#address, count);
+    if (count <= MAX_LOST_CONNECTIONS) throw journal.stop(new StartAgain(cause));
+  }
+}
+
+/** A server that is down, or has no connection to spare. */
+function isUnreachable(error: unknown): boolean {
+  const { code, message } = (error ?? {}) as { code?: unknown; message?: unknown };
+  return (
+    /^(ECONNREFUSED|EHOSTUNREACH|ENETUNREACH|ENOTFOUND|EAI_AGAIN|53300)$/.test(String(code)) ||
+    /timeout exceeded when trying to connect/.test(String(message))
+  );
+}
