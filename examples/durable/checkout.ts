@@ -1,14 +1,17 @@
-// An ordinary operation. Nothing in it knows that it will run durably.
-import { setTimeout as sleep } from 'node:timers/promises';
+// A checkout that charges, waits for someone to approve it, and then saves the order.
 import { type Context, operable } from 'operable';
+import { stepKey, waitFor } from 'operable/dbos';
 import type { Database } from 'operable/sql';
 import type { Pool } from 'pg';
 
 interface Order {
   params: { orderId: string };
-  state: { chargeId: string };
-  result: { chargeId: string };
+  state: { chargeKey: string; approval: { by: string } };
+  result: { approvedBy: string };
+  failure: 'timeout';
 }
+
+const ONE_DAY = 24 * 60 * 60 * 1000;
 
 export class Checkout extends operable<Order>() {
   constructor(private readonly db: Database<Pool>) {
@@ -17,11 +20,9 @@ export class Checkout extends operable<Order>() {
 
   static {
     this.step('charge', { rollback: 'refund' });
-    this.around('inTransaction', () => {
-      this.step('saveOrder');
-      this.step('saveInvoice');
-    });
-    this.step('confirm');
+    this.step('askForApproval');
+    this.step(waitFor('approval', { timeout: ONE_DAY }));
+    this.step('saveOrder', { around: 'inTransaction' });
   }
 
   get inTransaction(): ReturnType<Database<Pool>['transaction']> {
@@ -29,7 +30,8 @@ export class Checkout extends operable<Order>() {
   }
 
   charge(ctx: Context<Order>): void {
-    ctx.state.chargeId = `charge-for-${ctx.params.orderId}`;
+    // A payment service that is given this key charges once, though a crash makes the step run again.
+    ctx.state.chargeKey = stepKey();
     console.log('charged the card');
   }
 
@@ -37,18 +39,14 @@ export class Checkout extends operable<Order>() {
     console.log('refunded the card');
   }
 
+  askForApproval(): void {
+    console.log('asked for approval');
+  }
+
   async saveOrder(ctx: Context<Order>): Promise<void> {
-    await this.db.client.query("INSERT INTO records VALUES ('order', $1)", [ctx.params.orderId]);
-    console.log('wrote the order');
-  }
-
-  async saveInvoice(ctx: Context<Order>): Promise<void> {
-    await sleep(1000);
-    await this.db.client.query("INSERT INTO records VALUES ('invoice', $1)", [ctx.params.orderId]);
-    console.log('wrote the invoice');
-  }
-
-  confirm(ctx: Context<Order>): void {
-    ctx.succeed({ chargeId: ctx.getOrThrow('chargeId') });
+    const approvedBy = ctx.getOrThrow('approval').by;
+    await this.db.client.query('INSERT INTO orders VALUES ($1, $2)', [ctx.params.orderId, approvedBy]);
+    console.log('saved the order');
+    ctx.succeed({ approvedBy });
   }
 }

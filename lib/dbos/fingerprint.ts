@@ -5,16 +5,13 @@ import { type DeclaredStep, stepsOf } from '../extension.js';
 import type { AnyOperation } from '../types/targets.js';
 import { FORMATS, type Input } from './format.js';
 
-/** Covers all that decides which checkpoints a run makes, and not the code of the steps. */
-export function identify(operation: AnyOperation): Pick<Input, 'format' | 'fingerprint'> & { steps: string[] } {
+/** The fingerprint covers all that decides which checkpoints a run makes, and not the code of the steps. */
+export function identify(operation: AnyOperation): Pick<Input, 'format' | 'fingerprint' | 'steps'> {
   const declared = stepsOf(operation);
-  const all = flatten(declared);
   return {
-    format: all.some((step) => laterForms(step).length > 0) ? 2 : 1,
+    format: flatten(declared).some((step) => laterForms(step).length > 0) ? 2 : 1,
     fingerprint: hashOf(declared.map(outline)),
-    steps: all.map(
-      (step) => `${hashOf([...outline({ ...step, steps: [] }), step.steps?.length]).slice(0, 4)} ${step.name}`,
-    ),
+    steps: listOf(declared),
   };
 }
 
@@ -25,14 +22,11 @@ export function refusalOf(
   location: StepLocation,
   id: string,
 ): Error | undefined {
-  const { fingerprint, steps } = identify(operation);
   if (!FORMATS.includes(input.format)) return operationChanged(location, id, 'a later release of Operable');
-  if (input.fingerprint === fingerprint) return undefined;
-  return operationChanged(
-    location,
-    id,
-    `code with other steps${input.steps ? `: ${difference(input.steps, steps)}` : ''}`,
-  );
+  const declared = stepsOf(operation);
+  if (input.fingerprint === hashOf(declared.map(outline))) return undefined;
+  const detail = input.steps ? `: ${difference(input.steps, listOf(declared))}` : '';
+  return operationChanged(location, id, `code with other steps${detail}`);
 }
 
 export function operationChanged(location: StepLocation, id: string, by: string, options?: { cause: unknown }): Error {
@@ -46,6 +40,11 @@ function difference(stored: readonly string[], own: readonly string[]): string {
   const renamed = indices.find((index) => nameOf(stored[index]) !== nameOf(own[index]));
   if (renamed !== undefined) return `it has ${nameOf(stored[renamed])} where this code has ${nameOf(own[renamed])}`;
   return `${nameOf(stored.find((step, index) => step !== own[index]))} has other options`;
+}
+
+function listOf(declared: readonly DeclaredStep[]): string[] {
+  const markOf = (step: DeclaredStep): string => hashOf([outline({ ...step, steps: [] }), step.steps?.length]);
+  return flatten(declared).map((step) => `${markOf(step).slice(0, 4)} ${step.name}`);
 }
 
 function flatten(steps: readonly DeclaredStep[] = []): DeclaredStep[] {

@@ -2,14 +2,15 @@ import { expect } from 'chai';
 import { runCommand } from '../support/commands.js';
 
 describe('npm run start:durable', () => {
-  it('kills a checkout half way, and resumes it', () => {
+  it('waits for an approval, loses its worker, and is finished by another', () => {
     expect(runCommand('npm', ['run', '--silent', 'start:durable']).match(/(?<=^ {2}).*/gm)).to.deep.equal([
-      'charged the card',
-      'wrote the order',
-      'wrote the order',
-      'wrote the invoice',
-      'success: {"chargeId":"charge-for-A-1"}',
-      'rows: [{"kind":"order","order_id":"A-1"},{"kind":"invoice","order_id":"A-1"}]',
+      'first: ready',
+      'first: charged the card',
+      'first: asked for approval',
+      'second: ready',
+      'second: saved the order',
+      'success: {"approvedBy":"accounts"}',
+      'rows: [{"id":"A-1","approved_by":"accounts"}]',
     ]);
   }).timeout(120_000);
 });

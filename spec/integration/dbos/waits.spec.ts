@@ -199,6 +199,18 @@ describe('a durable run that waits', function () {
       });
     });
 
+    it('is undone though DBOS had stopped it, once DBOS resumes it', () =>
+      withDurable(url, [guarded((op) => op.step(waitFor('approval')))], async (op) => {
+        const running = rejectionOf(op.callAsync({}, { id: 'stopped' }));
+        await untilWaiting('stopped');
+        await DBOS.cancelWorkflow('stopped');
+        expect([(await running).message.includes('cancelled'), [...events]]).to.deep.equal([true, ['a']]);
+        await op.cancel('stopped');
+        await DBOS.resumeWorkflow('stopped', { queueName: 'quick' });
+        expectFault(await rejectionOf(op.callAsync({}, { id: 'stopped' })), 'CANCELLED');
+        expect(events).to.deep.equal(['a', 'undo a']);
+      }));
+
     it('does nothing after the end, and first runs the step again that a crash may have interrupted', () =>
       withDurable(
         url,
