@@ -1,9 +1,10 @@
-import { cpSync, readdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { expect } from 'chai';
 import { buildSync } from 'esbuild';
+import { PAGES } from '../docs/pages.js';
 import { ROOT, runCommand, TSC } from '../support/commands.js';
 import { createProject, packedProject, tool, TOUR_ANSWER } from './project.js';
 
@@ -26,6 +27,20 @@ describe('the package', () => {
     const { tarball } = packedProject();
     expect(runCommand(tool('publint'), ['run', tarball, '--strict'])).to.include('All good');
     expect(runCommand(tool('attw'), [tarball])).to.include('No problems found');
+  });
+
+  it('holds all that its README and docs link to, and no installed packages', () => {
+    const installed = join(packedProject().cwd, 'node_modules/operable');
+    const targets = PAGES.flatMap(({ path, tokens }) =>
+      tokens
+        .filter(({ type, href }) => type === 'link' && !href.startsWith('https:'))
+        .map(({ href }) => join(dirname(path), href.split('#')[0])),
+    );
+    expect(targets).to.include('docs/recipes.md');
+    expect(targets.filter((target) => !existsSync(join(installed, target)))).to.deep.equal([]);
+    expect(readdirSync(installed, { recursive: true }).filter((path) => path.includes('node_modules'))).to.deep.equal(
+      [],
+    );
   });
 
   for (const [source, specifier] of [

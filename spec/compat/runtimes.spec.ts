@@ -1,7 +1,9 @@
+import { symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { fromCondaForge } from '../../examples/support/programs.js';
-import { attemptCommand, ROOT, runCommand } from '../support/commands.js';
+import { PAGES } from '../docs/pages.js';
+import { attemptCommand, ROOT, runCommand, TSC } from '../support/commands.js';
 import { packedProject, tool, TOUR_ANSWER } from './project.js';
 
 const NEWEST_LTS = '26';
@@ -32,6 +34,38 @@ describe('the packed package runs on', () => {
   it('Jest, through require', () => {
     const { status, stderr } = attemptCommand(tool('jest'), ['jest.test.cjs'], { cwd: packedProject().cwd });
     expect([status, stderr.includes('1 passed')], stderr).to.deep.equal([0, true]);
+  });
+});
+
+describe("the docs' tests pass under", () => {
+  /** Writes the docs' block of a language into the project. */
+  function write(language, file) {
+    const { cwd } = packedProject();
+    writeFileSync(join(cwd, file), PAGES.flatMap(({ blocks }) => blocks).find(({ lang }) => lang === language).text);
+    return cwd;
+  }
+
+  it('Jest', () => {
+    const { status, stderr } = attemptCommand(tool('jest'), ['pay.test.js'], { cwd: write('js jest', 'pay.test.js') });
+    expect([status, stderr.includes('2 passed')], stderr).to.deep.equal([0, true]);
+  });
+
+  it('Vitest, with the types of the chai plugin', () => {
+    const cwd = write('ts vitest', 'pay.test.mts');
+    symlinkSync(join(__dirname, 'node_modules/vitest'), join(cwd, 'node_modules/vitest'));
+    const env = { ...process.env, NO_COLOR: '1' };
+    expect(runCommand(tool('vitest'), ['run', 'pay.test.mts'], { cwd, env })).to.include('2 passed');
+    const options = [
+      '--ignoreConfig',
+      '--noEmit',
+      '--strict',
+      '--skipLibCheck',
+      '--module',
+      'nodenext',
+      '--types',
+      'node',
+    ];
+    expect(runCommand(process.execPath, [TSC, ...options, 'pay.test.mts'], { cwd })).to.equal('');
   });
 });
 

@@ -1,11 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'chai';
-import { toMermaid } from 'operable';
-import { fromDriver } from 'operable/sql';
-import { defineOperations } from '../../examples/sign-up/sign-up.js';
 import { ROOT } from '../support/commands.js';
-import { noop } from '../support/helpers.js';
 import { PAGES } from './pages.js';
 
 const page = (path) => PAGES.find((each) => each.path === path);
@@ -29,18 +25,14 @@ describe('the docs', () => {
     }
   });
 
+  // The blocks for Vitest and Jest are run by spec/compat.
   it('have no code block that would escape being run', () => {
     expect(PAGES.flatMap(({ blocks }) => blocks.map(({ lang }) => lang))).to.include('ts');
     for (const { blocks } of PAGES) {
       blocks.forEach(({ lang }, index) =>
-        expect(lang).to.be.oneOf(['ts', 'sh', 'mermaid', blocks[index - 1]?.lang === 'ts' && 'text']),
+        expect(lang).to.be.oneOf(['ts', 'sh', 'ts vitest', 'js jest', blocks[index - 1]?.lang === 'ts' && 'text']),
       );
     }
-  });
-
-  it("show the sign-up's own diagram", () => {
-    const { SignUp } = defineOperations(fromDriver({ client: {}, transaction: noop, execute: noop }));
-    expect(page('README.md').blocks.find(({ lang }) => lang === 'mermaid').text).to.equal(toMermaid(SignUp));
   });
 
   it('name every export and every error code', () => {

@@ -13,5 +13,6 @@ export const PAGES = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name)
     const next = blocks[index + 1];
     return lang === 'ts' ? [{ code, output: next?.lang === 'text' ? next.text : '' }] : [];
   });
-  return { path, text, tokens, blocks, examples };
+  const needsServer = examples.some(({ code }) => code.includes('DATABASE_URL'));
+  return { path, text, tokens, blocks, examples, needsServer };
 });

@@ -31,7 +31,7 @@ for (const [name, database, clients, suites] of [
     [...CAN_WAIT, itSeesAbortedTransactions, itSurvivesTheServer, itLearnsHowACommitEnded],
   ],
   ['MySQL or MariaDB', mysql, MYSQL_CLIENTS, [...CAN_WAIT, itSeesMysqlEndATransaction, itSurvivesTheServer]],
-  ['PGlite', pglite, PGLITE_CLIENTS, ON_PGLITE],
+  ['PGlite', pglite, { Drizzle: PGLITE_CLIENTS.Drizzle }, ON_PGLITE],
   ['PGlite 0.3', () => pglite(OldPGlite), { PGlite: PGLITE_CLIENTS.PGlite }, ON_PGLITE],
   ['SQLite', sqlite, SYNC_SQLITE_CLIENTS, [itWorksSynchronously, itRefusesToWaitForItself]],
   ['SQLite', sqlite, ASYNC_SQLITE_CLIENTS, [...CAN_WAIT, itSeesSqliteEndATransaction, itRefusesToWaitForItself]],

@@ -3,16 +3,12 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { PGlite } from '@electric-sql/pglite';
 import Sqlite from 'better-sqlite3';
 import { createConnection } from 'mysql2/promise';
-import { configure } from 'operable';
-import { define, noop } from '../../support/helpers.js';
 import { connectTo, createDatabase, createMysqlDatabase } from '../server.js';
+import { TABLES } from './world.js';
 
-const TABLES = `
-  CREATE TABLE notes (text TEXT PRIMARY KEY);
-  CREATE TABLE links (note TEXT REFERENCES notes (text) DEFERRABLE INITIALLY DEFERRED);`;
+export { pglite, useDatabase } from './world.js';
 
 export async function postgres() {
   const url = await createDatabase();
@@ -49,15 +45,6 @@ export async function mysql() {
   };
 }
 
-const pglites = new Map();
-after(() => Promise.all([...pglites.values()].map((instance) => instance.close())));
-
-export async function pglite(Class = PGlite) {
-  if (!pglites.has(Class)) await pglites.set(Class, new Class()).get(Class).exec(TABLES);
-  const instance = pglites.get(Class);
-  return { location: instance, look: async (sql) => (await instance.query(sql)).rows, drop: noop };
-}
-
 export function sqlite(Connection = Sqlite) {
   const folder = mkdtempSync(join(tmpdir(), 'operable-sqlite-'));
   const location = join(folder, 'spec.db');
@@ -71,37 +58,4 @@ export function sqlite(Connection = Sqlite) {
       rmSync(folder, { recursive: true });
     },
   };
-}
-
-/** Opens a client on a database for the enclosing `describe`, and gives what its specs work with. */
-export function useDatabase(createIt, open) {
-  const world = {
-    sql: (text) => world.run(world.db.client, text),
-    /** A step that inserts a row as a repository would, without seeing the context. */
-    insert: (text) => () => world.sql(`INSERT INTO notes VALUES ('${text}')`),
-    /** Inserts a row in the client's most roundabout way, such as a lazy builder. */
-    save: (handle, text) => world.run(handle, `INSERT INTO notes VALUES ('${text}')`),
-    rows: async () => (await world.look('SELECT text FROM notes')).map(({ text }) => text).sort(),
-    /** An operation whose steps all run in one transaction. A step may be a list of a target and its options. */
-    atomic: (...steps) => world.atomicWith({}, ...steps),
-    atomicWith: (options, ...steps) =>
-      define((op) =>
-        op.around(world.db.transaction(options), () => steps.forEach((step) => op.step(...[step].flat()))),
-      ),
-  };
-  before(async () => {
-    Object.assign(world, await createIt());
-    Object.assign(world, await open(world.location), { open });
-  });
-  beforeEach(async () => {
-    // Many of these steps return a list of unlinked calls, of which some fail on purpose.
-    configure({ mistakes: 'ignore' });
-    await world.look('DELETE FROM links');
-    await world.look('DELETE FROM notes');
-  });
-  after(async () => {
-    await world.close();
-    await world.drop();
-  });
-  return world;
 }
