@@ -1,6 +1,7 @@
 // The two ways to reach DBOS: as a worker that has launched it, or through a client.
 import { DBOS, type DBOSClient, type WorkflowHandle } from '@dbos-inc/dbos-sdk';
 import { fault, type StepLocation } from '../errors.js';
+import { patiently } from './internals.js';
 import { atTopLevel } from './shelves.js';
 
 export interface Backend {
@@ -25,7 +26,7 @@ export function workerBackend(workflow: (input: string) => Promise<string>): Bac
   return {
     start: (input, run) => apart(() => DBOS.startWorkflow(workflow, run)(input)),
     send: (...args) => apart(() => DBOS.send(...args)),
-    ask: (question) => atTopLevel(() => question(DBOS)),
+    ask: (question) => atTopLevel(() => patiently(() => question(DBOS))),
   };
 }
 
@@ -36,6 +37,6 @@ export function clientBackend(client: DBOSClient, workflowName: string, location
       return client.enqueue<(input: string) => Promise<string>>({ workflowName, workflowID, queueName }, input);
     },
     send: (...args) => client.send(...args),
-    ask: (question) => question(client),
+    ask: (question) => patiently(() => question(client)),
   };
 }

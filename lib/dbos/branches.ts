@@ -77,7 +77,9 @@ export async function runBranch(lane: Lane, { kind, frame }: Activity, proceed: 
   const { concurrency, isComplete } = splits.get(frame.parent as Frame) as Running;
   if ((frame.index as number) >= concurrency)
     await lane.checkpoint(`${kind} ${frame.node.name}`, () => Promise.resolve({}));
-  const value = await proceed();
+  const value = await Promise.resolve()
+    .then(proceed)
+    .finally(() => lane.checkAllRead());
   // The others replay first, so that no new branch takes this one's place if one of them had failed.
   if (!lane.isAhead && !isComplete) await setImmediate();
   return value;

@@ -15,6 +15,8 @@ interface Made {
   readonly call: Call;
   readonly thrown?: Thrown | undefined;
   readonly result?: unknown;
+  /** Whether it called an operation on its context, or linked to it. */
+  readonly hasCalled?: boolean;
 }
 
 /** No cancel and no timeout cuts these short. */
@@ -67,11 +69,11 @@ async function make(lane: Lane, piece: Piece, proceed: () => unknown): Promise<M
   if (thrown) await lane.transaction?.checkConnection(thrown.error);
   // After a shutdown, an exception says more of the process than of the run.
   if (thrown) lane.journal.throwIfStopped();
-  // What it called may have been stopped half way.
-  lane.journal.stopped.throwIfAborted();
+  // What it called may have been stopped half way. Any other call that has finished is still stored.
+  if (made.hasCalled && kind !== 'rollback') lane.journal.stopped.throwIfAborted();
   if (!isLimited || call.isCutShort) return made;
   call.limit = dueTimeout(lane);
-  if (kind === 'step' && !thrown && (await isCancelledNow(lane))) call.limit = CANCEL;
+  if ((kind === 'step' || kind === 'catch') && !thrown && (await isCancelledNow(lane))) call.limit = CANCEL;
   return made;
 }
 
@@ -90,7 +92,8 @@ async function record({ kind, frame, location }: Piece, proceed: () => unknown, 
   } catch (error) {
     thrown = { error };
   }
-  if (frame.calls) thrown = await runTask(endCalls(frame, thrown));
+  const hasCalled = frame.calls !== undefined;
+  if (hasCalled) thrown = await runTask(endCalls(frame, thrown));
   const hasFinished = kind === 'step' && !thrown;
   if (frame.undoableCount > undoableCount && kind !== 'rollback')
     thrown = await refuseHiddenRollbacks(frame, undoableCount, thrown);
@@ -100,7 +103,7 @@ async function record({ kind, frame, location }: Piece, proceed: () => unknown, 
   Object.assign(call, changes, frame.halted && { halted: true });
   if (thrown && unstorable) report(frame, unstorable.error);
   thrown ??= unstorable;
-  if (!thrown) return { call, result };
+  if (!thrown) return { call, result, hasCalled };
 
   const { error } = thrown;
   const limit = limits.findIndex((each) => each.isReason(error));

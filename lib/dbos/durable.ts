@@ -73,6 +73,7 @@ export function durable<S extends Shape>(
     throw fault('NOT_DURABLE', plan, message);
   }
   if (!client && DBOS.isInitialized()) throw fault('INVALID_CALL', plan, 'call durable() before DBOS.launch().');
+  checkInternals();
   const backend = client ? clientBackend(client, name, plan) : register(operation, name);
   const knownQueues = new Set<string>();
 
@@ -136,7 +137,6 @@ export function durable<S extends Shape>(
 }
 
 function register(operation: AnyOperation, name: string): Backend {
-  checkInternals();
   // DBOS makes its default application version from the source of this function. Keep it as it is.
   return workerBackend(DBOS.registerWorkflow((input: string) => runWorkflow(operation, input), { name }));
 }

@@ -16,6 +16,11 @@ export const recipes = {
   parse: (text: string): unknown => serialization.DBOSJSON.parse(text),
 };
 
+/** Waits out a lost connection, as DBOS does for most of its own queries. */
+export function patiently<T>(work: () => Promise<T>): Promise<T> {
+  return databases.withDbRetry(work);
+}
+
 /** Checks the modules now, and the rest when DBOS is launched. */
 export function checkInternals(): void {
   const { prototype } = databases.SystemDatabase ?? Object;
@@ -24,6 +29,7 @@ export function checkInternals(): void {
     ...[...OUTCOME_WRITERS, 'destroy', 'appNameFilter'].map((name) => Reflect.get(prototype, name) as unknown),
     executors.DBOSExecutor,
     serialization.deserializeValue,
+    databases.withDbRetry,
   ];
   if (!functions.every((each) => typeof each === 'function') || !utils.INTERNAL_QUEUE_NAME) throw unknownVersion();
   if (!DBOS.isInitialized()) DBOS.registerLifecycleCallback(checkAtLaunch);
@@ -65,8 +71,8 @@ export class WorkflowContext {
 export interface News {
   readonly id: string;
   readonly owner: string | null;
-  /** How many times it has been given to a worker. */
-  readonly starts: number;
+  /** Whether a worker has had it before. `DBOS.resumeWorkflow` resets the count, but shows in the queue. */
+  readonly isResumed: boolean | null;
   readonly forkedFrom: string | null;
   /** Those with a message that nothing has taken. */
   readonly topics: string[];
@@ -146,9 +152,10 @@ export class System {
   newsOf(ids: string[]): Promise<News[]> {
     const topics = `SELECT DISTINCT topic FROM ${this.#messages} WHERE destination_uuid = workflow_uuid AND NOT consumed`;
     return this.#rows(
-      `SELECT workflow_uuid AS id, owner_xid AS owner, recovery_attempts::int AS starts, forked_from AS "forkedFrom",
+      `SELECT workflow_uuid AS id, owner_xid AS owner, forked_from AS "forkedFrom",
+        recovery_attempts > 1 OR queue_name = $2 AS "isResumed",
         ARRAY(${topics}) AS topics FROM ${this.#runs} WHERE workflow_uuid = ANY($1)`,
-      [ids],
+      [ids, utils.INTERNAL_QUEUE_NAME],
     );
   }
 

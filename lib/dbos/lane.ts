@@ -70,18 +70,28 @@ export class Lane {
       return await work();
     } finally {
       this.inner = undefined;
+      await inner.checkAllRead();
     }
+  }
+
+  /** At its end. If an earlier pass went on from here, as to undo a step, this one has taken another path. */
+  async checkAllRead(): Promise<void> {
+    if (this.isAhead || this.journal.stopped.aborted) return;
+    const [, next] = await this.#aroundPosition();
+    if (next) throw this.journal.stopAsDiverged('none', next.name);
   }
 
   /** What is left of a pause that began after its last checkpoint, perhaps in an earlier pass. */
   async timeLeftOf(milliseconds: number): Promise<number> {
     if (this.isAhead) return milliseconds;
-    await this.shelf.load();
-    const [last, next] = this.path
-      ? [this.last, this.shelf.byAddress.get(this.nextAddress)]
-      : this.shelf.aroundPosition();
+    const [last, next] = await this.#aroundPosition();
     if (next) return 0;
     const passed = Date.now() - (last?.time ?? Date.now());
     return Math.min(Math.max(milliseconds - passed, 0), milliseconds);
+  }
+
+  async #aroundPosition(): Promise<[last: Kept | undefined, next: Kept | undefined]> {
+    await this.shelf.load();
+    return this.path ? [this.last, this.shelf.byAddress.get(this.nextAddress)] : this.shelf.aroundPosition();
   }
 }

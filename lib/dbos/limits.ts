@@ -39,7 +39,8 @@ export function cancelLimit(frame: Frame, id: string): Limit {
 export function startTimeout(lane: Lane, { milliseconds, reason, expire }: Timer): () => void {
   const controller = new AbortController();
   const outer = liveSignal(lane);
-  const timer = setTimeout(() => controller.abort(reason()), milliseconds);
+  // DBOS keeps the process alive while it is launched, and this must not do so afterwards.
+  const timer = setTimeout(() => controller.abort(reason()), milliseconds).unref();
   const stopListening = onAbort(outer, () => controller.abort(outer?.reason));
   const { signal } = controller;
   lane.limits.push({ signal, reason, isReason: (error) => signal.aborted && error === signal.reason, expire });
@@ -65,10 +66,10 @@ export async function limitBefore(lane: Lane, frame: Frame): Promise<number | un
   const { journal } = lane;
   // A transaction is one step, and asking from inside it could wait for its own connection.
   if (lane.transaction) return dueTimeout(lane);
-  const { topics, starts, forkedFrom } = await journal.news();
+  const { topics, isResumed, forkedFrom } = await journal.news();
   if (forkedFrom && !lane.isAhead) await refuseUnsafeFork(journal, forkedFrom, frame);
   // An earlier pass may have begun this one. Only if it runs again can what it did be undone.
-  if (!lane.isAhead && (journal.isResumed || starts > 1)) return undefined;
+  if (!lane.isAhead && (journal.isResumed || isResumed)) return undefined;
   return topics.includes(CANCEL_TOPIC) ? CANCEL : dueTimeout(lane);
 }
 

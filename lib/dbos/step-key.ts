@@ -5,16 +5,18 @@ import { createHash } from 'node:crypto';
 import { sharedByCopies, versionedSymbol } from '../copies.js';
 import { fault } from '../errors.js';
 import { type Activity, everyRun, type Frame, type Observer, type PlanNode, rethrow, whenEnded } from '../extension.js';
+import { encode } from './codec.js';
 
 /** A run, a node in it, an item, a call of user code, or an operation that such a call has called. */
 class Place {
   timesUndone = 0;
+  hasGivenKey = false;
   /** Whether it is in an operation that user code called, where no step has a checkpoint of its own. */
   isCalled: boolean;
   /** Whether it may be undone with no checkpoint to say so. */
   hasUnrecordedRollback: boolean;
   #children: Map<string, Place> | undefined;
-  #callCounts: Map<string, number> | undefined;
+  #counts: Map<string, number> | undefined;
 
   constructor(
     readonly name: string,
@@ -34,16 +36,16 @@ class Place {
     return children.get(name) as Place;
   }
 
-  /** The place of the next operation of this name that it calls. */
-  nextCall(operation: string): Place {
-    const counts = (this.#callCounts ??= new Map<string, number>());
-    counts.set(operation, (counts.get(operation) ?? 0) + 1);
-    return this.child(`call ${counts.get(operation)} ${operation}`);
+  /** The place of an item or a called operation. Those of one name are told apart by their order. */
+  next(name: string): Place {
+    const counts = (this.#counts ??= new Map<string, number>());
+    counts.set(name, (counts.get(name) ?? 0) + 1);
+    return this.child(`${counts.get(name)} ${name}`);
   }
 
-  /** When it runs again, its calls get the places that they had. */
+  /** When it runs again, its items and calls get the places that they had. */
   begin(): this {
-    this.#callCounts = undefined;
+    this.#counts = undefined;
     return this;
   }
 }
@@ -61,12 +63,19 @@ export function stepKey(): string {
   const here = { operation: 'stepKey()' };
   const place = runningCall.getStore();
   if (!place) throw fault('INVALID_CALL', here, 'call it inside a step or a rollback of a durable run.');
-  if (place.hasUnrecordedRollback && place.name !== 'rollback') {
-    const message =
-      'this step has a rollback, and is in an operation that a step called, so a crash would forget that its key is spent. Declare that operation with step(Child).';
-    throw fault('NOT_DURABLE', here, message);
-  }
-  return createHash('sha256').update(JSON.stringify(place.path)).digest('hex').slice(0, 32);
+  if (place.hasUnrecordedRollback && place.name !== 'rollback') throw forgetsRollback();
+  place.hasGivenKey = true;
+  return hashOf(place.path);
+}
+
+function forgetsRollback(options?: { cause: unknown }): Error {
+  const message =
+    'this step has a rollback, and is in an operation that a step called, so a crash would forget that its key is spent. Declare that operation with step(Child), and use the "rollback" option.';
+  return fault('NOT_DURABLE', { operation: 'stepKey()' }, message, options);
+}
+
+function hashOf(value: unknown): string {
+  return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 32);
 }
 
 export function beginKeys(frame: Frame, runId: string): void {
@@ -87,16 +96,23 @@ export function withKeys({ kind, frame, isCall }: Activity, proceed: () => unkno
   if (kind === 'operation' && !frame.node) placeOfFrame(frame);
   if (!frame.node) return proceed();
   const place = undoes ? placeOfNode(undoes.frame, undoes.node) : placeOfNode(frame, frame.node);
-  if (kind === 'group') place.begin();
+  if (kind === 'group' || kind === 'each') place.begin();
   if (!isCall) return proceed();
 
-  const call = (): unknown => runningCall.run(place.child(kind).begin(), proceed);
-  if (!undoes) return call();
-  return whenEnded(call, (thrown, value) => {
-    place.timesUndone++;
-    rethrow(thrown);
-    return value;
-  });
+  const call = place.child(kind).begin();
+  if (!undoes && !place.isCalled) return runningCall.run(call, proceed);
+  const { undoableCount } = frame;
+  return whenEnded(
+    () => runningCall.run(call, proceed),
+    (thrown, value) => {
+      if (undoes) place.timesUndone++;
+      // It has used `ctx.onRollback`, which could not be known when it took its key.
+      else if (call.hasGivenKey && frame.undoableCount > undoableCount)
+        throw forgetsRollback(thrown && { cause: thrown.error });
+      rethrow(thrown);
+      return value;
+    },
+  );
 }
 
 /** It is worked out while the frame runs, and kept for its rollbacks. */
@@ -105,13 +121,24 @@ function placeOfFrame(frame: Frame): Place {
   return places.get(frame) as Place;
 }
 
-function newPlaceOf({ parent, run, index, binding }: Frame): Place {
+function newPlaceOf({ parent, run, index, binding, ctx, node }: Frame): Place {
   const caller = run === parent?.run ? undefined : runningCall.getStore();
   const outer = caller ?? placeOfNode(parent as Frame, (parent as Frame).node);
-  if (run === parent?.run) return index === undefined ? outer : outer.child(`item ${index}`);
-  const place = outer.nextCall(binding.plan.operation);
+  if (index !== undefined)
+    return node.each ? outer.next(`item ${digestOf(ctx.params)}`) : outer.child(`branch ${index}`);
+  if (run === parent?.run) return outer;
+  const place = outer.next(`call ${binding.plan.operation} ${digestOf(ctx.params)}`);
   place.isCalled ||= caller !== undefined;
   return place;
+}
+
+/** A second attempt may have another list, such as of those still unpaid. So an item is known by its params. */
+function digestOf(params: object): string {
+  try {
+    return hashOf(encode(params, 'params', { operation: 'stepKey()' }));
+  } catch {
+    return '';
+  }
 }
 
 function placeOfNode(frame: Frame, node: PlanNode): Place {

@@ -53,7 +53,6 @@ export class TransactionPass implements OpenGroup {
     };
     const shelf = new TransactionShelf(lane.journal, this.#entries, false);
     const ending = await lane.within(shelf, this, run).catch((error: unknown): Ending => ({ thrown: { error } }));
-    lane.journal.stopped.throwIfAborted();
     this.ending = ending;
     const { hooks, thrown, isSavepoint, hadConflict = false } = ending;
     if (hooks && !thrown) return this.#committed(hooks);

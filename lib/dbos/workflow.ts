@@ -31,7 +31,7 @@ export async function runWorkflow(operation: AnyOperation, inputText: string): P
   const newJournal = (): Journal => new Journal(system, id, binding.plan, lostConnections);
 
   const refusal = refusalOf(input, operation, binding.plan, id);
-  if (refusal) throw await handBack(newJournal(), refusal);
+  if (refusal) return handBack(newJournal(), refusal);
 
   runningHere.add(id);
   try {
@@ -65,6 +65,7 @@ async function runOnce(journal: Journal, binding: Binding, input: Input): Promis
   try {
     const ctx = new RunContext(decode(input.params), plan);
     await outsideCalls(() => outsideTransactions(() => startRun(binding, ctx, false, { observer })));
+    await mainLane.checkAllRead();
     journal.stopped.throwIfAborted();
     output = JSON.stringify(describeContext(ctx, plan));
   } catch (error) {
@@ -86,11 +87,13 @@ function insistOnOutcome(journal: Journal): void {
 }
 
 async function afterStop(journal: Journal, reason: Error): Promise<string> {
-  const { id, location, system } = journal;
+  const { id, location, system, context } = journal;
   if (system.ended.aborted) return leaveForGood();
   if (reason instanceof UnsafeFork) return endAsSourceDid(journal, reason.source);
   if (!(reason instanceof Errors.DBOSUnexpectedStepError)) throw reason;
-  tell(operationChanged(location, id, 'code that took another path', { cause: reason }));
+  // A worker that was taken over may have read what its successor stored.
+  const isOwner = (await system.ownerOf(id).catch(() => context.owner)) === context.owner;
+  if (isOwner) tell(operationChanged(location, id, 'code that took another path', { cause: reason }));
   // DBOS stores any other error as the end of the run. This one makes it wait for another worker's outcome.
   throw new DBOSWorkflowConflictError(id);
 }
@@ -100,7 +103,7 @@ function leaveForGood(): Promise<never> {
   return new Promise(() => undefined);
 }
 
-async function handBack(journal: Journal, refusal: Error): Promise<Error> {
+async function handBack(journal: Journal, refusal: Error): Promise<string> {
   const { system, id, context } = journal;
   const ids = refused.get(system) ?? new Set();
   if (!ids.has(id)) tell(refusal);
@@ -108,7 +111,9 @@ async function handBack(journal: Journal, refusal: Error): Promise<Error> {
   // The delay lets the runs behind it through. It varies, so that this worker is not always the first to look again.
   const delay = Math.round(200 + Math.random() * 1000);
   await journal.persistently(() => system.handBack(id, context.owner, delay)).catch(leaveForGood);
-  return new DBOSWorkflowConflictError(id);
+  // DBOS is told that the outcome is stored. Otherwise it would poll for it, once more each time that the run comes back.
+  system.aroundOutcome.set(id, () => Promise.resolve(system.aroundOutcome.delete(id)));
+  return '';
 }
 
 async function endAsSourceDid({ id, location }: Journal, source: string): Promise<string> {

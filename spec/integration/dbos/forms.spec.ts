@@ -16,8 +16,10 @@ import {
   failing,
   noop,
   recorder,
+  rejectionOf,
   throwing,
   tick,
+  until,
 } from '../../support/helpers.js';
 import { createDatabase } from '../server.js';
 import { POSTGRES_CLIENTS } from '../sql/clients.js';
@@ -98,6 +100,33 @@ describe('loops, branches and timeouts in a durable run', function () {
       expect(events).to.deep.equal([2, 'undo 2', 'undo 0']);
     });
   });
+
+  for (const [where, wrap] of Object.entries({
+    'the last step': (Step) => Step,
+    'a branch': (Step) => define((op) => op.around(parallel(), () => op.step(Step).step(noop)).step(log('ship'))),
+    'an item': (Step) => define((op) => op.step(Step, { each: items(2), concurrency: 2 })),
+  })) {
+    it(`keep a run whose wrapper no longer throws on replay in ${where}, where the step was undone`, () => {
+      let isBroken = true;
+      collectReports();
+      const audited = (_ctx, next) => next().then(() => isBroken && throwing(new Error('no audit'))());
+      return withDurable(
+        url,
+        [wrap(define((op) => op.step(log('charge'), { rollback: log('refund'), around: audited })))],
+        async (op) => {
+          await rejectionOf(op.callAsync({}, { id: where }));
+          const undone = (await DBOS.listWorkflowSteps(where)).findLast(({ name }) => name === 'rollback charge');
+          const reported = collectReports();
+          [isBroken, events.length] = [false, 0];
+          const resumed = crashAndResume(url, op, where, undone.functionID + 1).catch(noop);
+          await until(() => reported.length > 0);
+          expectFault(reported[0], 'OPERATION_CHANGED', 'another path');
+          expect([(await DBOS.getWorkflowStatus(where)).status, events]).to.deep.equal(['PENDING', []]);
+          await DBOS.cancelWorkflow(where).then(() => resumed);
+        },
+      );
+    });
+  }
 
   it('keep the concurrency that a run began with', () => {
     let concurrency = 3;

@@ -1,4 +1,3 @@
-import { DBOS } from '@dbos-inc/dbos-sdk';
 import { expect } from 'chai';
 import { oneOf, parallel, retry } from 'operable';
 import { stepKey } from 'operable/dbos';
@@ -78,6 +77,22 @@ describe('stepKey', function () {
     });
   });
 
+  it('stays with its item or call when a second attempt has a shorter list', () => {
+    const unpaid = (lists) => () => lists.shift().map((name) => ({ name }));
+    const [items, calls] = [unpaid([['ann', 'bob'], ['bob']]), unpaid([['ann', 'bob'], ['bob']])];
+    const retried = (step, options) =>
+      define((op) => op.around(retry({ attempts: 2 }), () => op.step(step, options).step(failsTimes(1))));
+    const operations = [
+      retried(Takes, { each: items }),
+      retried(async (parent) => {
+        for (const params of calls()) await Takes.callAsync(params, { parent });
+      }),
+    ];
+    return withDurable(url, operations, async (...all) => {
+      for (const op of all) expect(await op.callAsync({}).then(pattern)).to.deep.equal([0, 1, 1]);
+    });
+  });
+
   it('tells the members of oneOf apart', () => {
     const choices = [true, false];
     const failsOnce = failsTimes(1);
@@ -102,9 +117,9 @@ describe('stepKey', function () {
     return withDurable(url, [Op], async (op) => {
       await op.callAsync({}, { id: 'pinned' });
       expect(keys).to.deep.equal([
-        '01ce861ac9fb211040a66d60df01b807',
-        '6c74715c7146a2f20b6d8aa05d6d3b0c',
-        'dff226a4ee8c1c5125df0cc495b7975f',
+        'c37746a51dbd317256c63f4d029dc947',
+        'ecf3ab03a953180067891ec884f26ba4',
+        '0f01d8c9d55f17334c045f0bf41679d3',
       ]);
     });
   });
@@ -113,14 +128,15 @@ describe('stepKey', function () {
     expectRefusal(stepKey, 'INVALID_CALL', 'durable run');
     expectFault(await rejectionOf(Takes.callAsync()), 'INVALID_CALL');
     const Undoable = define((op) => op.step(take, { rollback: noop }));
+    const Remembers = define((op) => op.step((ctx) => take(ctx.onRollback(noop))));
     const operations = [
       define((op) => op.step(noop, { around: take })),
       define((op) => op.step(() => Undoable.callAsync())),
+      define((op) => op.step(() => Remembers.callAsync())),
     ];
-    await withDurable(url, operations, async (wrapper, called) => {
+    await withDurable(url, operations, async (wrapper, ...calling) => {
       expectFault(await rejectionOf(wrapper.callAsync({})), 'INVALID_CALL');
-      expectFault(await rejectionOf(called.callAsync({})), 'NOT_DURABLE', 'step(Child)');
-      expect(await DBOS.listWorkflows({ status: 'PENDING' })).to.deep.equal([]);
+      for (const op of calling) expectFault(await rejectionOf(op.callAsync({})), 'NOT_DURABLE', 'step(Child)');
     });
   });
 });

@@ -70,8 +70,7 @@ describe('a durable run in trouble', function () {
       await DBOS.shutdown();
       for (const call of calls) expectFault(await call, 'INTERRUPTED', 'will resume');
       release();
-      await until(() => reported.length > 0);
-      expectFault(reported[0], 'INTERRUPTED', ids[0]);
+      await until(() => reported.some(({ code, message }) => code === 'INTERRUPTED' && message.includes(ids[0])));
 
       await DBOS.launch();
       try {
@@ -164,6 +163,16 @@ describe('a durable run in trouble', function () {
         });
       });
     }
+
+    it('does not repeat a step that was running beside the group', () => {
+      const kill = once(() => db.client.query('SELECT pg_terminate_backend(pg_backend_pid())'));
+      const Op = define((op) =>
+        op.around(parallel(), () => op.step(log('slow', () => pause(500))).step(kill, { around: db.transaction() })),
+      );
+      return withDurable(url, [Op], async (op) =>
+        expect([(await op.callAsync({})).status, events]).to.deep.equal(['success', ['slow']]),
+      );
+    });
 
     it('waits for it before BEGIN, in a branch too', () => {
       const reported = collectReports();

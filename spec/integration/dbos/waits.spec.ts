@@ -211,6 +211,24 @@ describe('a durable run that waits', function () {
         expect(events).to.deep.equal(['a', 'undo a']);
       }));
 
+    it('undoes a first step that DBOS had stopped half way, and hears of a cancel in a last step that is caught', () => {
+      let durables;
+      const stopOnce = () => events.length === 1 && DBOS.cancelWorkflow('first');
+      const cancelAndThrow = () => durables[1].cancel('caught').then(throwing(new Error('boom')));
+      const operations = [
+        define((op) => op.step(...undoable('a', stopOnce))),
+        define((op) => op.step(cancelAndThrow, { catch: () => ok() })),
+      ];
+      return withDurable(url, operations, async (first, caught) => {
+        durables = [first, caught];
+        await rejectionOf(first.callAsync({}, { id: 'first' }));
+        await first.cancel('first').then(() => DBOS.resumeWorkflow('first'));
+        expectFault(await rejectionOf(first.callAsync({}, { id: 'first' })), 'CANCELLED');
+        expectFault(await rejectionOf(caught.callAsync({}, { id: 'caught' })), 'CANCELLED');
+        expect(events).to.deep.equal(['a', 'a', 'undo a']);
+      });
+    });
+
     it('does nothing after the end, and first runs the step again that a crash may have interrupted', () =>
       withDurable(
         url,
