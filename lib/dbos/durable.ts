@@ -49,6 +49,9 @@ export interface Durable<S extends Shape = Shape> {
   cancel(id: string): Promise<void>;
 }
 
+/** A `DBOSClient`. That type is not named here, as DBOS's declarations would make users install `@types/pg`. */
+type Client = Record<'enqueue' | 'send' | 'listWorkflows', (...args: never[]) => Promise<unknown>>;
+
 const NAME: Rule = ['a string that is not empty', (value) => typeof value === 'string' && value !== ''];
 const QUEUE: Rule = ['a queue or its name', (value) => NAME[1](isObject(value) ? value.name : value)];
 const CLIENT: Rule = ['what await DBOSClient.create() gives', (value) => isObject(value) && 'enqueue' in value];
@@ -57,11 +60,11 @@ const ENDED = ['SUCCESS', 'ERROR'];
 /**
  * Registers an operation class or instance as a DBOS workflow. Call it before `DBOS.launch()`.
  * @param options.name The workflow's name, by which stored runs find their code. Default: the name of the class.
- * @param options.client For a process that is no worker. It registers nothing, and has no `callAsync`.
+ * @param options.client A `DBOSClient`, for a process that is no worker. It registers nothing, and has no `callAsync`.
  */
 export function durable<S extends Shape>(
   operation: AnyOperation<S>,
-  options: { name?: string; client?: DBOSClient } = {},
+  options: { name?: string; client?: Client } = {},
 ): Durable<S> {
   const here = { operation: 'durable()' };
   if (!isOperation(operation)) throw fault('INVALID_CALL', here, `it takes an operation, not ${describe(operation)}.`);
@@ -74,7 +77,7 @@ export function durable<S extends Shape>(
   }
   if (!client && DBOS.isInitialized()) throw fault('INVALID_CALL', plan, 'call durable() before DBOS.launch().');
   checkInternals();
-  const backend = client ? clientBackend(client, name, plan) : register(operation, name);
+  const backend = client ? clientBackend(client as DBOSClient, name, plan) : register(operation, name);
   const knownQueues = new Set<string>();
 
   async function checkQueue(queue: string): Promise<void> {

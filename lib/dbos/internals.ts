@@ -91,6 +91,14 @@ export function launched(): System | undefined {
   return executor && systems.get(executor);
 }
 
+/** The same, for a function that cannot work without it. */
+export function systemFor(operation: string): System {
+  checkInternals();
+  const system = launched();
+  if (!system) throw fault('INVALID_CALL', { operation }, 'call it after DBOS.launch().');
+  return system;
+}
+
 /** One launch of DBOS. */
 export class System {
   /** By run id: what stands around DBOS's write of that run's outcome, which DBOS itself would try only once. */

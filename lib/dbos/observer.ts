@@ -12,7 +12,8 @@ import { cancelLimit, liveSignal, startTimeout } from './limits.js';
 import { WorkflowShelf } from './shelves.js';
 import { beginKeys, withKeys } from './step-key.js';
 import { checkpointTransaction } from './transaction-checkpoint.js';
-import { checkpointWait, waitOf, waitUntil } from './waits.js';
+import { checkpointWait, waitUntil } from './wait-checkpoint.js';
+import { waitOf } from './waits.js';
 
 /** A shorter delay of a `retry` is not worth asking the database for a cancel. */
 const SHORT_PAUSE_MS = 1000;

@@ -1,5 +1,5 @@
 import { fault } from '../errors.js';
-import { checkInternals, launched, type System } from './internals.js';
+import { systemFor } from './internals.js';
 
 /**
  * Hands the unfinished DBOS workflows of a worker that is gone to the living ones, each on its own queue.
@@ -12,11 +12,4 @@ export async function takeOver(workerId: string): Promise<string[]> {
     throw fault('INVALID_CALL', { operation: 'takeOver()' }, 'it takes the executorID of a worker.');
   }
   return systemFor('takeOver()').takeOver(workerId, '');
-}
-
-export function systemFor(operation: string): System {
-  checkInternals();
-  const system = launched();
-  if (!system) throw fault('INVALID_CALL', { operation }, 'call it after DBOS.launch().');
-  return system;
 }

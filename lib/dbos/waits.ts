@@ -1,28 +1,19 @@
-// `sleep` and `waitFor`. Each is two checkpoints: its deadline, and how it ended.
-import { onAbort } from '../abort.js';
+// `sleep` and `waitFor`, as steps that only a durable run can carry out.
 import { versionedSymbol } from '../copies.js';
 import { fault, type StepLocation } from '../errors.js';
 import type { Activity, RunContext } from '../extension.js';
 import { checkOptions, type Rule } from '../options.js';
 import type { Err } from '../outcome.js';
 import type { Loose } from '../types/shape.js';
-import { ignore } from '../values.js';
-import { checkpointCall } from './call-checkpoint.js';
-import { CANCEL_TOPIC } from './format.js';
-import type { News } from './internals.js';
-import type { Lane } from './lane.js';
-import { CANCEL, liveSignal } from './limits.js';
-import { checkTopic, openMessage } from './messages.js';
+import { checkTopic } from './messages.js';
 
-interface Wait {
+export interface Wait {
   readonly milliseconds: (ctx: RunContext) => unknown;
   readonly topic?: string;
 }
 
 const WAIT = versionedSymbol('wait');
 const DURATION: Rule = ['milliseconds from 0', (value) => typeof value === 'number' && value >= 0];
-/** A message wakes a run at once, if PostgreSQL's notice of it arrives. All runs also look this often. */
-const POLL_MS = 1000;
 
 /**
  * A step that waits, and keeps its deadline across a crash. It needs a durable run, and no transaction around it.
@@ -32,7 +23,7 @@ export function sleep<Ctx = Loose>(
   milliseconds: number | ((ctx: Ctx) => number | PromiseLike<number>),
 ): (ctx: Ctx) => Promise<void> {
   const isFunction = typeof milliseconds === 'function';
-  if (!isFunction && !DURATION[1](milliseconds)) throw badDuration({ operation: 'sleep()' });
+  if (!isFunction) checkDuration(milliseconds, { operation: 'sleep()' });
   return waitingStep('sleep', { milliseconds: (ctx) => (isFunction ? milliseconds(ctx as Ctx) : milliseconds) });
 }
 
@@ -52,8 +43,9 @@ export function waitFor<Topic extends string, Message = unknown>(
   return waitingStep(`waitFor ${topic}`, { milliseconds: () => timeout, topic });
 }
 
-function badDuration(location: StepLocation): Error {
-  return fault('INVALID_CALL', location, 'sleep() takes milliseconds from 0, or a function that gives them.');
+export function checkDuration(value: unknown, location: StepLocation): asserts value is number {
+  if (DURATION[1](value)) return;
+  throw fault('INVALID_CALL', location, 'sleep() takes milliseconds from 0, or a function that gives them.');
 }
 
 /** A durable run does not call it, but does what it stands for. */
@@ -71,78 +63,4 @@ function waitingStep(name: string, wait: Wait): (ctx?: unknown) => Promise<never
 /** What a step waits for, if it is one of the two above. */
 export function waitOf({ kind, frame }: Activity): Wait | undefined {
   return kind === 'step' ? (frame.binding.resolve(frame.node.target) as { [WAIT]?: Wait })[WAIT] : undefined;
-}
-
-/** `observe` puts the wait inside the run's other observers. */
-export async function checkpointWait(
-  lane: Lane,
-  activity: Activity,
-  { milliseconds, topic }: Wait,
-  observe: (work: () => unknown) => unknown,
-): Promise<void> {
-  const { frame, location } = activity;
-  const { journal } = lane;
-  const { ctx } = frame;
-  const deadline = (await checkpointCall(lane, { kind: 'deadline', frame, location }, async () => {
-    const duration = await milliseconds(ctx);
-    if (!DURATION[1](duration)) throw badDuration(location);
-    return Date.now() + (duration as number);
-  })) as number;
-  const stepId = lane.last?.stepId as number;
-
-  async function wait(): Promise<void> {
-    let message: { value: unknown } | undefined;
-    let isFirstLook = true;
-    const ending = await waitUntil(lane, deadline, topic, async ({ topics }) => {
-      // An earlier pass may have taken it.
-      const mayBeThere = topic !== undefined && (isFirstLook || topics.includes(topic));
-      if (mayBeThere)
-        message = await journal.persistently(() => journal.system.takeMessage(journal.id, topic, stepId, deadline));
-      isFirstLook = false;
-      return message !== undefined;
-    });
-    ctx.lastStep = location.name;
-    if (ending === 'cancelled') throw lane.limits[CANCEL]?.reason();
-    if (ending === 'timed out') throw liveSignal(lane)?.reason;
-    if (message) ctx.set(topic as string, openMessage(message.value));
-    else if (topic !== undefined) ctx.fail('timeout', 'timeout');
-  }
-  await checkpointCall(lane, activity, () => observe(wait));
-}
-
-/** Waits for the deadline, or until `isOver` says so. It throws if this pass must stop. */
-export async function waitUntil(
-  lane: Lane,
-  deadline: number,
-  topic?: string,
-  isOver?: (news: News) => Promise<boolean>,
-): Promise<'over' | 'cancelled' | 'timed out'> {
-  const { journal } = lane;
-  const signal = liveSignal(lane);
-  let wake = ignore;
-  const topics = topic === undefined ? [CANCEL_TOPIC] : [CANCEL_TOPIC, topic];
-  const listeners = [
-    journal.onStop(() => wake()),
-    onAbort(signal, () => wake()),
-    ...topics.map((each) => journal.system.onMessage(journal.id, each, () => wake())),
-  ];
-  let timer: ReturnType<typeof setTimeout> | undefined;
-  try {
-    for (;;) {
-      const woken = new Promise<void>((resolve) => (wake = resolve));
-      // A run that only waits has lost nothing, so no handler is told.
-      if (journal.system.ended.aborted) throw journal.stopForShutdown();
-      const isLastLook = Date.now() >= deadline;
-      const news = await journal.news();
-      if (news.topics.includes(CANCEL_TOPIC)) return 'cancelled';
-      if (signal?.aborted) return 'timed out';
-      if ((await isOver?.(news)) || isLastLook) return 'over';
-      // On the full second, so that one query serves all runs.
-      timer = setTimeout(wake, Math.max(0, Math.min(deadline - Date.now(), POLL_MS - (Date.now() % POLL_MS))));
-      await woken;
-      clearTimeout(timer);
-    }
-  } finally {
-    for (const stopListening of listeners) stopListening();
-  }
 }

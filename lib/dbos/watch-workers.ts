@@ -5,8 +5,7 @@ import type { PoolClient } from 'pg';
 import { pause } from '../abort.js';
 import { checkOptions, isDelay, type Rule } from '../options.js';
 import { ignore } from '../values.js';
-import type { System } from './internals.js';
-import { systemFor } from './take-over.js';
+import { type System, systemFor } from './internals.js';
 
 const GRACE: Rule = ['milliseconds from 100', (value) => isDelay(value) && (value as number) >= 100];
 const LOOKS_IN_GRACE = 6;

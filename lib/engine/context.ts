@@ -1,4 +1,4 @@
-import { versionedSymbol } from '../copies.js';
+import { VERSION } from '../copies.js';
 import { fault, type StepLocation } from '../errors.js';
 import type { Status } from '../types/context.js';
 import type { TraceNode } from '../types/trace.js';
@@ -26,8 +26,8 @@ export interface Track {
   readonly failedAt: StepLocation | undefined;
 }
 
-/** Only a context of this version has this key. */
-export const OF_THIS_VERSION = versionedSymbol('context');
+/** Only a context of this version has this key. `Symbol.for` gives it the unique type that TypeScript 5.4 needs. */
+export const OF_THIS_VERSION = Symbol.for(`operable ${VERSION} context`);
 
 const NO_TAGS: readonly string[] = Object.freeze([]);
 const BY_HAND: StepLocation = { operation: 'Context' };

@@ -32,6 +32,8 @@ export class Approved extends pipeline<{ delay: number }>()
 
 export async function use(client: DBOSClient): Promise<void> {
   const approved = durable(Approved, { client });
+  // @ts-expect-error: the client must be awaited
+  durable(Approved, { client: Promise.resolve(client) });
   const ctx = await (await approved.enqueue({ delay: 1 }, { queue: 'q' })).result();
   if (ctx.isSuccess) expectTypeOf(ctx.result).toEqualTypeOf<string>();
   if (ctx.isFailure) expectTypeOf(ctx.result).toEqualTypeOf<'timeout'>();
