@@ -94,5 +94,7 @@ function enclose(body: Body, inherited: Inherited, target: Reference, start: Sta
 
 function referTo(owner: Owner, target: Target): Reference {
   if (typeof target === 'string') return { member: target, isOnInstance: !hasStep(owner, target), value: target };
-  return { member: undefined, isOnInstance: isInstanceMethod(owner, target), value: target };
+  // A one-off run belongs to the bare base of all compositions, which has no methods to search.
+  const isOnInstance = !Object.hasOwn(owner, MAY_BE_EMPTY) && isInstanceMethod(owner, target);
+  return { member: undefined, isOnInstance, value: target };
 }

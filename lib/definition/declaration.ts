@@ -106,7 +106,8 @@ function objectionTo(target: unknown, options: DeclaredOptions, isGroup: boolean
   if (keepGoing && !output) return '"keepGoing" needs "output", which decides what the failed items mean.';
   if (options.undoInside && !isGroup && !around) return '"undoInside" needs a wrapper. Give the step "around".';
 
-  const methods = [target, options.if, rollback, input, output, each, options.catch].concat(around);
+  const methods = [target, options.if, rollback, input, output, each, options.catch];
+  if (around) methods.push(...[around].flat());
   const reserved = methods.find((method) => STRING[1](method) && REGISTRARS.includes(method as string));
   return reserved ? `"${reserved as string}" belongs to the library. Give the method another name.` : undefined;
 }
