@@ -26,11 +26,15 @@ class Group {
   }
 }
 
+/** A class that still has the registrars which a pipeline hides. */
+let Plain: OperationClass | undefined;
+
+function register(name: 'step' | 'failure' | 'around', ...args: unknown[]): Registration {
+  return (Class) => void ((Plain ??= operable())[name] as Callable).apply(Class, args);
+}
+
 /** `step`, `failure` and `around`, each of which gives what `extend` makes of its `this`. */
 function chainingMethods<T>(extend: (base: T, registration: Registration) => T): Record<string, unknown> {
-  const register = (name: 'step' | 'failure' | 'around', ...args: unknown[]): Registration => {
-    return (Class) => void (operable()[name] as Callable).apply(Class, args);
-  };
   return {
     step(this: T, target: unknown, options?: unknown): T {
       return extend(this, register('step', target, options));

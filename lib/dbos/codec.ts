@@ -19,7 +19,7 @@ const ERROR_CLASSES: Partial<Record<string, { prototype: object }>> = {
 };
 
 // Under Jest, `fetch` and `structuredClone` give values of another realm, so no class is known by its identity.
-const CONTAINERS = { array: Array.isArray, set: types.isSet, map: types.isMap, date: types.isDate };
+const CONTAINERS = Object.entries({ array: Array.isArray, set: types.isSet, map: types.isMap, date: types.isDate });
 
 export function isError(value: unknown): value is Error {
   return value instanceof Error || types.isNativeError(value);
@@ -28,7 +28,7 @@ export function isError(value: unknown): value is Error {
 /** Which container it is, unless it is of a subclass. */
 function containerOf(value: object): string | undefined {
   const prototype = Object.getPrototypeOf(value) as object | null;
-  return isPlain(prototype) ? Object.entries(CONTAINERS).find(([, test]) => test(value))?.[0] : undefined;
+  return isPlain(prototype) ? CONTAINERS.find(([, test]) => test(value))?.[0] : undefined;
 }
 
 /** The name of the class that a prototype belongs to, if that is built in or the library's own. */

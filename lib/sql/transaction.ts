@@ -76,6 +76,8 @@ function* transact(group: Group, hasAttemptsLeft: boolean, spareConnections = 3)
         error: unsupported('fromDriver', 'transaction() ended before its work did. Await the work in it.'),
       });
   if (ending?.ready && failed) thrown = yield* wait(settleFailedCommit(group, ending.ready, failed.error));
+  if (ending?.ready && !thrown) return { hooks: ending.ready.hooks };
+
   const isUsersEnded = group.adapter.usersConnection !== undefined && transaction?.failure !== undefined;
   const hadConflict = transaction?.conflict !== undefined || isConflict(thrown ? thrown.error : frame.ctx.result);
   return { hooks: ending?.ready?.hooks, thrown, hadConflict: hadConflict && !isUsersEnded };
