@@ -7,7 +7,7 @@ export { andThen, exceptionOf, rethrow, runTask, type Task, type Thrown, wait, w
 
 // Being a wrapper.
 export type { Context } from './context.js';
-export { RunContext, type Track } from './engine/context.js';
+export { RunContext } from './engine/context.js';
 export { isFatal } from './engine/exceptions.js';
 export { type Frame, type Run, stopReason, throwIfStopped } from './engine/frame.js';
 export { CHECK_USE, type PlanNode } from './engine/plan.js';

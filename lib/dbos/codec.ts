@@ -35,11 +35,8 @@ function containerOf(value: object): string | undefined {
 function builtInNameOf(prototype: object): string | undefined {
   const Class: unknown = Object.hasOwn(prototype, 'constructor') && prototype.constructor;
   if (typeof Class !== 'function') return undefined;
-  return Class === OperableError
-    ? 'OperableError'
-    : /\[native code\]\s*}$/.test(String(Class))
-      ? Class.name
-      : undefined;
+  if (Class === OperableError) return 'OperableError';
+  return /\[native code\]\s*}$/.test(String(Class)) ? Class.name : undefined;
 }
 
 /** Throws `NOT_DURABLE`, with `path` in the message, for a value that would not come back as it is. */
@@ -108,10 +105,8 @@ function encodeAnyway(store: () => Stored): Stored {
 function byRecipe(instance: object): string | undefined {
   try {
     const text = recipes.stringify(instance);
-    const [own, copy] = [instance, recipes.parse(text)].map((each) => Object.getPrototypeOf(each) as object) as [
-      object,
-      object,
-    ];
+    const own = Object.getPrototypeOf(instance) as object;
+    const copy = Object.getPrototypeOf(recipes.parse(text)) as object;
     return own === copy || (builtInNameOf(own) ?? own) === builtInNameOf(copy) ? text : undefined;
   } catch {
     return undefined;

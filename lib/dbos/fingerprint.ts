@@ -1,16 +1,16 @@
 // What a run stores of its operation, so that code with other steps does not replay it.
-import { createHash } from 'node:crypto';
 import { fault, type StepLocation } from '../errors.js';
 import { type DeclaredStep, stepsOf } from '../extension.js';
 import type { AnyOperation } from '../types/targets.js';
 import { FORMATS, type Input } from './format.js';
+import { hashOf } from './hash.js';
 
 /** The fingerprint covers all that decides which checkpoints a run makes, and not the code of the steps. */
 export function identify(operation: AnyOperation): Pick<Input, 'format' | 'fingerprint' | 'steps'> {
   const declared = stepsOf(operation);
   return {
     format: flatten(declared).some((step) => laterForms(step).length > 0) ? 2 : 1,
-    fingerprint: hashOf(declared.map(outline)),
+    fingerprint: fingerprintOf(declared),
     steps: listOf(declared),
   };
 }
@@ -24,7 +24,7 @@ export function refusalOf(
 ): Error | undefined {
   if (!FORMATS.includes(input.format)) return operationChanged(location, id, 'a later release of Operable');
   const declared = stepsOf(operation);
-  if (input.fingerprint === hashOf(declared.map(outline))) return undefined;
+  if (input.fingerprint === fingerprintOf(declared)) return undefined;
   const detail = input.steps ? `: ${difference(input.steps, listOf(declared))}` : '';
   return operationChanged(location, id, `code with other steps${detail}`);
 }
@@ -42,9 +42,13 @@ function difference(stored: readonly string[], own: readonly string[]): string {
   return `${nameOf(stored.find((step, index) => step !== own[index]))} has other options`;
 }
 
+function fingerprintOf(declared: readonly DeclaredStep[]): string {
+  return hashOf(declared.map(outline), 16);
+}
+
 function listOf(declared: readonly DeclaredStep[]): string[] {
-  const markOf = (step: DeclaredStep): string => hashOf([outline({ ...step, steps: [] }), step.steps?.length]);
-  return flatten(declared).map((step) => `${markOf(step).slice(0, 4)} ${step.name}`);
+  const markOf = (step: DeclaredStep): string => hashOf([outline({ ...step, steps: [] }), step.steps?.length], 4);
+  return flatten(declared).map((step) => `${markOf(step)} ${step.name}`);
 }
 
 function flatten(steps: readonly DeclaredStep[] = []): DeclaredStep[] {
@@ -66,8 +70,4 @@ function outline(step: DeclaredStep): unknown[] {
 function laterForms(step: DeclaredStep): string[] {
   const options = (['each', 'keepGoing', 'catch', 'undoInside'] as const).filter((name) => step[name] !== undefined);
   return [...options, ...(step.runs ? [step.runs] : [])];
-}
-
-function hashOf(value: unknown): string {
-  return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 16);
 }

@@ -1,9 +1,8 @@
 // `DBOS.forkWorkflow` copies a run's checkpoints up to a step. If that run was undone later, the copy would build on
 // work that no longer stands.
-import { DBOS } from '@dbos-inc/dbos-sdk';
 import type { Frame } from '../extension.js';
 import type { Journal } from './journal.js';
-import { atTopLevel } from './shelves.js';
+import { storedSteps } from './shelves.js';
 
 /** Stops a fork, which then ends as its source did. */
 export class UnsafeFork extends Error {
@@ -14,9 +13,7 @@ export class UnsafeFork extends Error {
 
 /** Called before the first step that the fork would run itself. */
 export async function refuseUnsafeFork(journal: Journal, source: string, frame: Frame): Promise<void> {
-  const stepsOf = async (id: string): Promise<{ functionID: number; name: string }[]> =>
-    (await journal.persistently(() => atTopLevel(() => DBOS.listWorkflowSteps(id)))) ?? [];
-  const copied = await stepsOf(journal.id);
+  const copied = await storedSteps(journal);
   const lastCopied = copied.at(-1)?.functionID ?? -1;
 
   // A branch beside this one has rollbacks that its frames do not show.
@@ -24,7 +21,7 @@ export async function refuseUnsafeFork(journal: Journal, source: string, frame: 
   for (let each: Frame | undefined = frame; each; each = each.parent)
     for (const { node } of each.undoables ?? []) finished.add(node.name);
 
-  const later = (await stepsOf(source)).filter(({ functionID }) => functionID > lastCopied);
+  const later = (await storedSteps(journal, source)).filter(({ functionID }) => functionID > lastCopied);
   if ([...finished].some((step) => later.some(({ name }) => name === `rollback ${step}`)))
     throw journal.stop(new UnsafeFork(source));
 }

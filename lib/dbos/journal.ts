@@ -2,6 +2,7 @@ import { DBOS, DBOSWorkflowConflictError, Error as Errors } from '@dbos-inc/dbos
 import { onAbort, pause } from '../abort.js';
 import { fault, type StepLocation } from '../errors.js';
 import { type Run, RunContext, tellHandlers } from '../extension.js';
+import { isObject } from '../values.js';
 import { type News, type System, WorkflowContext } from './internals.js';
 import { newsOf } from './news.js';
 
@@ -116,9 +117,8 @@ export class Journal {
     return this.stop(new Errors.DBOSUnexpectedStepError(this.id, 0, name, storedName));
   }
 
-  /** Notes what a copy was made from, if that is an error, and gives the copy. */
-  noteCopy<T>(copy: T, original: unknown): T {
-    if (typeof copy === 'object' && copy !== null) this.originals.set(copy, original);
-    return copy;
+  /** Notes what the copy of an error was made from. */
+  noteCopy(copy: unknown, original: unknown): void {
+    if (isObject(copy)) this.originals.set(copy, original);
   }
 }

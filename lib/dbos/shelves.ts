@@ -37,6 +37,13 @@ export function atTopLevel<T>(work: () => T): T {
   return outsideWorkflows.runInAsyncScope(work);
 }
 
+type StoredSteps = NonNullable<Awaited<ReturnType<typeof DBOS.listWorkflowSteps>>>;
+
+/** The DBOS steps of the journal's run, or of another. */
+export async function storedSteps(journal: Journal, id = journal.id): Promise<StoredSteps> {
+  return (await journal.persistently(() => atTopLevel(() => DBOS.listWorkflowSteps(id)))) ?? [];
+}
+
 /** The steps of a DBOS workflow. */
 export class WorkflowShelf implements Shelf {
   readonly byAddress = new Map<string, Kept>();
@@ -78,9 +85,8 @@ export class WorkflowShelf implements Shelf {
   }
 
   async #read(): Promise<void> {
-    const journal = this.#journal;
-    const steps = await journal.persistently(() => atTopLevel(() => DBOS.listWorkflowSteps(journal.id)));
-    for (const { functionID: stepId, name, output, completedAtEpochMs: time } of steps ?? []) {
+    const steps = await storedSteps(this.#journal);
+    for (const { functionID: stepId, name, output, completedAtEpochMs: time } of steps) {
       // A wrapper may have made steps of its own, so only an output that begins with an address is read.
       const hasAddress = typeof output === 'string' && output.startsWith('{"at":');
       const checkpoint = (hasAddress ? JSON.parse(output) : {}) as Checkpoint;

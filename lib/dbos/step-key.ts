@@ -1,11 +1,13 @@
 // A key is made from the place of a call in its run, and from how often that place has been undone. A replay counts
 // the rollbacks that it passes, so it comes to the same key. Runs outlive releases, so the recipe must stay as it is.
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { createHash } from 'node:crypto';
 import { sharedByCopies, versionedSymbol } from '../copies.js';
 import { fault } from '../errors.js';
 import { type Activity, everyRun, type Frame, type Observer, type PlanNode, rethrow, whenEnded } from '../extension.js';
 import { encode } from './codec.js';
+import { hashOf } from './hash.js';
+
+const KEY_LENGTH = 32;
 
 /** A run, a node in it, an item, a call of user code, or an operation that such a call has called. */
 class Place {
@@ -65,17 +67,13 @@ export function stepKey(): string {
   if (!place) throw fault('INVALID_CALL', here, 'call it inside a step or a rollback of a durable run.');
   if (place.hasUnrecordedRollback && place.name !== 'rollback') throw forgetsRollback();
   place.hasGivenKey = true;
-  return hashOf(place.path);
+  return hashOf(place.path, KEY_LENGTH);
 }
 
 function forgetsRollback(options?: { cause: unknown }): Error {
   const message =
     'this step has a rollback, and is in an operation that a step called, so a crash would forget that its key is spent. Declare that operation with step(Child), and use the "rollback" option.';
   return fault('NOT_DURABLE', { operation: 'stepKey()' }, message, options);
-}
-
-function hashOf(value: unknown): string {
-  return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 32);
 }
 
 export function beginKeys(frame: Frame, runId: string): void {
@@ -135,7 +133,7 @@ function newPlaceOf({ parent, run, index, binding, ctx, node }: Frame): Place {
 /** A second attempt may have another list, such as of those still unpaid. So an item is known by its params. */
 function digestOf(params: object): string {
   try {
-    return hashOf(encode(params, 'params', { operation: 'stepKey()' }));
+    return hashOf(encode(params, 'params', { operation: 'stepKey()' }), KEY_LENGTH);
   } catch {
     return '';
   }

@@ -126,11 +126,11 @@ export class TransactionPass implements OpenGroup {
   async #findCommitOrStartAgain(error: unknown): Promise<Transaction | undefined> {
     const isInDoubt = codeOf(error) === 'COMMIT_UNKNOWN';
     const isOwnTrouble = error === this.#ownError && !isPermanent(error) && !isConflict(error);
-    const hasNoServer = isConnectionTrouble(error) || isUnreachable(error);
-    if (!this.#completion || (this.#hasBegun && !isInDoubt && !isOwnTrouble && !hasNoServer)) return undefined;
+    const isInterrupted = isInDoubt || isOwnTrouble || isConnectionTrouble(error) || isUnreachable(error);
+    if (!this.#completion || (this.#hasBegun && !isInterrupted)) return undefined;
 
     const found = await this.#completion.read();
-    if (found || !(isInDoubt || isOwnTrouble || hasNoServer)) return found;
+    if (found || !isInterrupted) return found;
     if (!this.#hasBegun) throw this.#lane.journal.stop(new StartAgain(error));
     this.#startAgainUnlessOften(error);
     return undefined;

@@ -2,7 +2,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { OTHER_VERSION, sharedByCopies, VERSION } from '../copies.js';
 import { fault } from '../errors.js';
-import { type Activity, whenEnded } from '../extension.js';
+import { type Activity, rethrow, whenEnded } from '../extension.js';
 import type { Adapter } from './adapter.js';
 import { ended } from './errors.js';
 import type { OpenTransaction } from './open-transaction.js';
@@ -86,7 +86,7 @@ export function outside<T>({ key, pool }: Adapter, work: () => T): T {
   // What it leaves running, such as a timer, is not waited for, and so can wait for the connection.
   return whenEnded(run, (thrown, value) => {
     for (const each of left) each.isWaitedFor = false;
-    if (thrown) throw thrown.error;
+    rethrow(thrown);
     return value;
   }) as T;
 }

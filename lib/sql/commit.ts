@@ -27,6 +27,11 @@ export function noteBegun({ key }: Adapter): void {
   lastBegun.set(key, performance.now());
 }
 
+/** For how long after `time` the pool still gave out connections. */
+function queueMovedFor({ key }: Adapter, time: number): number {
+  return Math.max(0, (lastBegun.get(key) ?? 0) - time);
+}
+
 /** Gives what the group must throw, or nothing if the transaction has committed after all. */
 export function settleFailedCommit(
   group: Group,
@@ -64,13 +69,13 @@ async function askServer(adapter: Adapter, inquiry: Inquiry): Promise<Outcome> {
   const ask = async (asking: NonNullable<typeof question>): Promise<void> => {
     const work = async (connection: unknown): Promise<void> => {
       asking.hasConnection = true;
-      deadline += Math.max(0, (lastBegun.get(adapter.key) ?? 0) - asking.askedAt);
+      deadline += queueMovedFor(adapter, asking.askedAt);
       outcome = await inquiry(async (sql) => await adapter.execute(connection, sql));
     };
     await adapter.transaction(work, { isolation: undefined, options: {} });
   };
   const timeInQueue = (): number =>
-    question && !question.hasConnection ? Math.max(0, (lastBegun.get(adapter.key) ?? 0) - question.askedAt) : 0;
+    question && !question.hasConnection ? queueMovedFor(adapter, question.askedAt) : 0;
 
   // A question that hangs must not hold the run, so it is polled and not awaited.
   while (outcome === 'in progress' && performance.now() < deadline + timeInQueue()) {

@@ -20,6 +20,11 @@ function codesOf(error: unknown): string[] {
     .filter((code) => typeof code === 'string');
 }
 
+/** All its codes and messages, as one text to search. */
+function wordsOf(error: unknown): string {
+  return [...codesOf(error), ...layersOf(error).map(({ message }) => message)].join();
+}
+
 /** PostgreSQL's code for an error. */
 export function sqlStateOf(error: unknown): string | undefined {
   return codesOf(error).find((code) => SQLSTATE.test(code));
@@ -44,16 +49,15 @@ export function isConflict(error: unknown): boolean {
 
 /** Whether a connection turned out to be dead. `pg` gives some of these errors no code. */
 export function isDeadConnection(error: unknown): boolean {
-  const layers = layersOf(error);
-  const text = [...codesOf(error), ...layers.map(({ message }) => message)].join();
-  return DEAD.test(text) || layers.some(({ fatal, code }) => fatal === true && code !== 'ECONNREFUSED');
+  return (
+    DEAD.test(wordsOf(error)) || layersOf(error).some(({ fatal, code }) => fatal === true && code !== 'ECONNREFUSED')
+  );
 }
 
 /** Whether an error only says that no answer came. */
 export function isConnectionTrouble(error: unknown): boolean {
-  const text = [...codesOf(error), ...layersOf(error).map(({ message }) => message)].join();
   return (
     isDeadConnection(error) ||
-    /\b(08...|57P..|P1017|ETIMEDOUT|QUERY_TIMEOUT|read timeout|Connection terminated)\b/.test(text)
+    /\b(08...|57P..|P1017|ETIMEDOUT|QUERY_TIMEOUT|read timeout|Connection terminated)\b/.test(wordsOf(error))
   );
 }

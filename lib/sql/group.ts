@@ -5,6 +5,7 @@ import {
   type Frame,
   type GroupNext,
   type Observer,
+  rethrow,
   runTask,
   stopReason,
   type Task,
@@ -66,6 +67,6 @@ export function* runInside({ frame, next }: Group, scope: Scope): Task<boolean> 
   } else {
     yield* scope.close(() => hasEndedWell && !stopReason(frame));
   }
-  if (thrown) throw thrown.error;
+  rethrow(thrown);
   return hasEndedWell;
 }

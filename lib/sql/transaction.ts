@@ -5,6 +5,7 @@ import {
   exceptionOf,
   type Frame,
   isFatal,
+  rethrow,
   runTask,
   stopReason,
   type Task,
@@ -27,10 +28,7 @@ export function* runTransaction(group: Group): Task {
   for (let attemptsLeft = (options.attempts ?? 1) - 1; ; attemptsLeft--) {
     const { hooks, thrown, hadConflict } = yield* asOneUnit(group, (given) => inTurn(given, attemptsLeft > 0));
     if (hooks && !thrown) return yield* runHooks(hooks, frame.ctx, frame.run.isSync);
-    if (!hadConflict || attemptsLeft === 0 || isFinal(frame, thrown?.error)) {
-      if (thrown) throw thrown.error;
-      return;
-    }
+    if (!hadConflict || attemptsLeft === 0 || isFinal(frame, thrown?.error)) return rethrow(thrown);
     // Undone between the transactions, so that what a rollback writes does not depend on the next one.
     yield* wait(next.attempts?.rewind(thrown));
   }

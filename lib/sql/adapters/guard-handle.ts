@@ -31,8 +31,10 @@ export function guard(target: unknown, gate: Gate, guardedMembers?: Map<unknown,
       const value: unknown = Reflect.get(target, key);
       const isFixed = Object.getOwnPropertyDescriptor(target, key)?.writable === false;
       if (typeof key === 'symbol' || key === 'then' || key === 'constructor' || isFixed) return value;
-      if (typeof value !== 'function') gate.sendNow();
-      if (typeof value !== 'function') return guardedMembers?.get(key) ?? value;
+      if (typeof value !== 'function') {
+        gate.sendNow();
+        return guardedMembers?.get(key) ?? value;
+      }
       return new Proxy(value, {
         apply: (method, self, args: unknown[]) => call(method as Callable, self === guarded ? target : self, args),
       });

@@ -47,6 +47,11 @@ export function settled(holder: object, method: string, args: unknown[]): Promis
   });
 }
 
+/** Sends the statement of a method that takes a callback, and calls back in the caller's async context. */
+export function sendAndCallBack(gate: Gate, sql: string, run: () => Promise<unknown[]>, callback: Callable): void {
+  gate.send(sql, run).then((results) => callback(null, ...results), callback);
+}
+
 /** The SQL of a statement that is given as a string or as an object. */
 export function textOf(statement: unknown): string {
   const text = isObject(statement) ? (statement.sql ?? statement.text) : statement;

@@ -4,7 +4,7 @@ import { connect } from '../database.js';
 import { mysql } from '../dialects/mysql.js';
 import { checkClient } from '../errors.js';
 import type { Database } from '../types.js';
-import { asItIsNow, keepInContext, overriding, settled, textOf } from './handles.js';
+import { asItIsNow, keepInContext, overriding, sendAndCallBack, settled, textOf } from './handles.js';
 import { sizeOfPool } from './pg.js';
 
 /** A connection of mysql2's callback API, which its promise API is a wrapper of. */
@@ -77,11 +77,8 @@ function gated(connection: Connection, gate: Gate): Connection {
       gate.sendNow();
       return keepInContext(((holder as Dictionary)[method] as Callable).apply(holder, args) as object, 'emit');
     }
-    const text = textOf(sql);
     const statement = args.slice(0, -1).map(asItIsNow);
-    return void gate
-      .send(text, () => settled(holder, method, statement))
-      .then((results) => callback(null, ...results), callback);
+    return sendAndCallBack(gate, textOf(sql), () => settled(holder, method, statement), callback);
   };
 
   function prepare(sql: unknown, callback: Callable): void {

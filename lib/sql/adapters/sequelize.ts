@@ -3,7 +3,7 @@
 import { EventEmitter } from 'node:events';
 import { type Callable, type Dictionary, isObject } from '../../values.js';
 import type { Gate } from '../adapter.js';
-import { callNested, overriding, settled, textOf } from './handles.js';
+import { callNested, overriding, sendAndCallBack, settled, textOf } from './handles.js';
 
 interface Transaction {
   readonly connection: Dictionary;
@@ -54,9 +54,7 @@ function gatedConnection(connection: Dictionary, gate: Gate): object {
     const callback = args.at(-1) as Callable;
     if (typeof callback !== 'function')
       return gate.send(text, () => (connection[method] as Callable)(...args) as Promise<unknown>);
-    gate
-      .send(text, () => settled(connection, method, args.slice(0, -1)))
-      .then((results) => callback(null, ...results), callback);
+    sendAndCallBack(gate, text, () => settled(connection, method, args.slice(0, -1)), callback);
     // On MySQL, Sequelize calls `setMaxListeners` on what it gets.
     return new EventEmitter();
   }
