@@ -6,11 +6,15 @@ import { connectTo } from '../server.js';
 
 let count = 0;
 
+export function launch(url, config = {}) {
+  DBOS.setConfig({ name: 'spec', systemDatabaseUrl: url, applicationVersion: 'one', logger: SILENT, ...config });
+  return DBOS.launch();
+}
+
 /** Launches DBOS in this process with the given operations, for the length of `use`. */
 export async function withDurable(url, operations, use, config = {}) {
   const durables = operations.map((operation) => durable(operation, { name: `operation ${++count}` }));
-  DBOS.setConfig({ name: 'spec', systemDatabaseUrl: url, applicationVersion: 'one', logger: SILENT, ...config });
-  await DBOS.launch();
+  await launch(url, config);
   try {
     await DBOS.registerQueue('quick', { minPollingIntervalMs: 20 });
     await use(...durables);

@@ -16,13 +16,12 @@ import {
   noop,
   recorder,
   rejectionOf,
-  SILENT,
   throwing,
   until,
 } from '../../support/helpers.js';
 import { connectTo, createDatabase, startOwnServer } from '../server.js';
 import renewals from './fixtures/format-1-renewal.json';
-import { resume, runAndReplay, withDurable } from './launch.js';
+import { launch, resume, runAndReplay, withDurable } from './launch.js';
 import { defineRenewal } from './renewal.js';
 
 describe('a durable run in trouble', function () {
@@ -61,9 +60,7 @@ describe('a durable run in trouble', function () {
         define((Op) => Op.step(...undoable('a', ({ params }) => params.isSlow && released)).step(waitFor('go'))),
         { name: 'shut down' },
       );
-      const config = { name: 'spec', systemDatabaseUrl: url, applicationVersion: 'one', logger: SILENT };
-      DBOS.setConfig({ ...config, ...(hasOwnPool && { systemDatabasePool: poolOn(url) }) });
-      await DBOS.launch();
+      await launch(url, hasOwnPool ? { systemDatabasePool: poolOn(url) } : {});
       const ids = [true, false].map((isSlow) => `shut down ${hasOwnPool} ${isSlow}`);
       const calls = ids.map((id, index) => rejectionOf(op.callAsync({ isSlow: index === 0 }, { id })));
       await until(async () => (await DBOS.listWorkflowSteps(ids[1]))?.length === 2);
@@ -90,14 +87,7 @@ describe('a durable run in trouble', function () {
       define((Op) => Op.step(...undoable('a')).step(log('b', () => events.length === 2 && first))),
       { name: 'broken' },
     );
-    DBOS.setConfig({
-      name: 'spec',
-      systemDatabaseUrl: url,
-      applicationVersion: 'one',
-      logger: SILENT,
-      systemDatabasePool: poolOn(url),
-    });
-    await DBOS.launch();
+    await launch(url, { systemDatabasePool: poolOn(url) });
     await op.enqueue({}, { id: 'broken', queue: 'quick' });
     await until(() => events.length === 2);
     await DBOS.shutdown();
@@ -273,14 +263,7 @@ describe('a durable run in trouble', function () {
       await new Promise(noop);
     };
     const writer = DBOS.registerWorkflow(write, { name: 'Renewal' });
-    DBOS.setConfig({
-      name: 'spec',
-      systemDatabaseUrl: url,
-      applicationVersion: 'one',
-      executorID: 'renewer',
-      logger: SILENT,
-    });
-    await DBOS.launch();
+    await launch(url, { executorID: 'renewer' });
     for (const { id, input } of runs) await DBOS.startWorkflow(writer, { workflowID: id })(input);
     await until(() => written === runs.length).finally(() => DBOS.shutdown({ deregister: true }));
 

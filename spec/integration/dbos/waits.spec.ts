@@ -11,14 +11,13 @@ import {
   noop,
   recorder,
   rejectionOf,
-  SILENT,
   throwing,
   until,
 } from '../../support/helpers.js';
 import { createDatabase } from '../server.js';
 import { POSTGRES_CLIENTS } from '../sql/clients.js';
 import { postgres, useDatabase } from '../sql/databases.js';
-import { crashAndResume, runAndReplay, withDurable } from './launch.js';
+import { crashAndResume, launch, runAndReplay, withDurable } from './launch.js';
 
 /** Longer than the spec's own time limit, and than a timer can be set for. */
 const AGES = 2 ** 32;
@@ -260,11 +259,6 @@ describe('a durable run that waits', function () {
         .step(waitFor('approval'))
         .step(({ state }) => ok(state.approval)),
     );
-    const launch = async () => {
-      durable(Op, { name: 'approved' });
-      DBOS.setConfig({ name: 'spec', systemDatabaseUrl: url, applicationVersion: 'one', logger: SILENT });
-      await DBOS.launch();
-    };
     await withDurable(url, [Op], noop);
     const client = await DBOSClient.create({ systemDatabaseUrl: url });
     const web = durable(Op, { name: 'approved', client });
@@ -275,7 +269,8 @@ describe('a durable run that waits', function () {
     expectFault(await rejectionOf(web.enqueue({}, { queue: 'misspelt' })), 'INVALID_CALL', 'no queue');
     expectRefusal(() => durable(Op, { client: Promise.resolve(client) }), 'INVALID_CALL', 'await');
 
-    await launch();
+    durable(Op, { name: 'approved' });
+    await launch(url);
     try {
       expect((await kept.result()).result).to.deep.equal(new Date(0));
       expectFault(await rejectionOf(dropped.result()), 'CANCELLED');

@@ -11,9 +11,9 @@ import { MYSQL_CLIENTS, Note, onPool, POSTGRES_CLIENTS, prismaOnMysql } from './
 import { mysql, postgres, useDatabase } from './databases.js';
 import { itKeepsStatementsInTheirScope } from './overlap-promises.js';
 import { itIsAtomic, itNests } from './promises.js';
+import { insertion } from './world.js';
 
 const boom = new Error('boom');
-const insertion = (text) => `INSERT INTO notes VALUES ('${text}')`;
 
 /** Checks that what `use` writes is in the transaction, and gives what it returned in the one that commits. */
 async function expectInTransaction(world, use, rows) {

@@ -10,8 +10,8 @@ import { define, expectFault, failing, noop, rejectionOf, tick } from '../../sup
 import { PrismaClient } from '../generated/postgres/client.js';
 import { ASYNC_SQLITE_CLIENTS, MYSQL_CLIENTS, POSTGRES_CLIENTS } from './clients.js';
 import { mysql, postgres, sqlite, useDatabase } from './databases.js';
+import { insertion } from './world.js';
 
-const insertion = (text) => `INSERT INTO notes VALUES ('${text}')`;
 const inTransactionOf = (db, ...steps) =>
   define((op) => op.around(db.transaction(), () => steps.forEach((step) => op.step(step))));
 

@@ -7,6 +7,8 @@ export const TABLES = `
   CREATE TABLE notes (text TEXT PRIMARY KEY);
   CREATE TABLE links (note TEXT REFERENCES notes (text) DEFERRABLE INITIALLY DEFERRED);`;
 
+export const insertion = (text) => `INSERT INTO notes VALUES ('${text}')`;
+
 const pglites = new Map();
 after(() => Promise.all([...pglites.values()].map((instance) => instance.close())));
 
@@ -21,9 +23,9 @@ export function useDatabase(createIt, open) {
   const world = {
     sql: (text) => world.run(world.db.client, text),
     /** A step that inserts a row as a repository would, without seeing the context. */
-    insert: (text) => () => world.sql(`INSERT INTO notes VALUES ('${text}')`),
+    insert: (text) => () => world.sql(insertion(text)),
     /** Inserts a row in the client's most roundabout way, such as a lazy builder. */
-    save: (handle, text) => world.run(handle, `INSERT INTO notes VALUES ('${text}')`),
+    save: (handle, text) => world.run(handle, insertion(text)),
     rows: async () => (await world.look('SELECT text FROM notes')).map(({ text }) => text).sort(),
     /** An operation whose steps all run in one transaction. A step may be a list of a target and its options. */
     atomic: (...steps) => world.atomicWith({}, ...steps),
